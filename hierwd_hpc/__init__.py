@@ -1,0 +1,1 @@
+"""Ages of white dwarfs and of their populations."""

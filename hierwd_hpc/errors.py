@@ -1,0 +1,20 @@
+"""The errors that the package raises on purpose. Each message is one line that says what to do next."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class HierwdError(Exception):
+    """The work could not be done. The command exits with status 1."""
+
+
+class InputError(HierwdError, ValueError):
+    """A file, an option or an argument is wrong. The command exits with status 2."""
+
+
+def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one if it looks like a typo."""
+    known = list(choices)
+    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.7)
+    hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
+    return InputError(f"unknown {kind} {name!r}: {hint} from {', '.join(known)}")

@@ -1,0 +1,1 @@
+"""Stellar tables and the forward model from a star's parameters to its magnitudes."""

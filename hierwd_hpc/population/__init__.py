@@ -1,0 +1,1 @@
+"""Pooling the stars' ages into the age distribution of their population."""

@@ -1,0 +1,1 @@
+"""Engines that fit stars one by one, and the flags on their results."""

@@ -1,0 +1,59 @@
+"""What is known about each star before the fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hierwd_hpc.arrays import Floats, Integers, Strings
+
+# One number per star; NaN where the catalogue gives none.
+SCALARS = ("helium", "parallax", "parallax_err", "distmod", "distmod_err", "feh", "feh_err", "av", "av_err")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stars:
+    """A catalogue, or a block of one, as arrays with one row per star."""
+
+    name: Strings
+    bands: tuple[str, ...]  # keys of physics.bands.BANDS, in that order
+    mag: Floats  # (star, band) apparent magnitudes as catalogued; NaN where a band is missing
+    mag_err: Floats  # (star, band) positive wherever mag is given
+    helium: Floats  # 0 for a hydrogen atmosphere, 1 for helium, NaN if unknown
+    parallax: Floats  # mas; a star that has one ignores distmod
+    parallax_err: Floats  # positive wherever parallax is given
+    distmod: Floats  # normal prior on the true distance modulus
+    distmod_err: Floats  # positive wherever distmod is given
+    feh: Floats  # normal prior on [Fe/H]; NaN for the model's
+    feh_err: Floats  # 0 fixes [Fe/H]
+    av: Floats  # extinction in V, mag; NaN for none
+    av_err: Floats  # 0 fixes the extinction
+    problem: Strings  # why the star cannot be fitted, or ""
+    extra: Mapping[str, Strings] = field(default_factory=dict)  # other columns as text, for --by
+
+    @classmethod
+    def of(
+        cls, name: Sequence[str], bands: Sequence[str], mag: ArrayLike, mag_err: ArrayLike, **known: ArrayLike
+    ) -> Self:
+        """Stars from arrays. `known` holds any of SCALARS, each for all stars or star by star."""
+        shape = (len(name), len(bands))
+        scalars = {key: np.full(len(name), np.nan) for key in SCALARS}
+        scalars |= {key: np.full(len(name), value, dtype=float) for key, value in known.items()}
+        return cls(
+            name=np.array(name, dtype=object),
+            bands=tuple(bands),
+            mag=np.full(shape, mag, dtype=float),
+            mag_err=np.full(shape, mag_err, dtype=float),
+            problem=np.full(len(name), "", dtype=object),
+            extra={},
+            **scalars,
+        )
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+    def __getitem__(self, rows: slice | Integers) -> Self:
+        columns = {key: getattr(self, key)[rows] for key in ("name", "mag", "mag_err", "problem", *SCALARS)}
+        return replace(self, extra={key: values[rows] for key, values in self.extra.items()}, **columns)
