@@ -1,0 +1,111 @@
+"""Cooling tracks: Teff against white dwarf mass and cooling age."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.errors import unknown
+from hierwd_hpc.physics.interpolation import bilinear, linear
+from hierwd_hpc.physics.sources import Sources
+
+COOLING = ("bedard", "bedard-thick", "bedard-thin", "renedo", "renedo-base9", "la-plata", "basti", "basti-nosep")
+
+# Every table of white dwarfs is extended to span these masses, in Msun.
+MASSES = np.linspace(0.15, 1.45, 27)
+# Tracks are resampled on this even grid of (cooling age / Gyr) ** (1/4): from 100 years to 23 Gyr.
+ROOT_AGES = np.linspace(0.0178, 2.2, 4097)
+
+
+class Track(NamedTuple):
+    mass: float  # Msun
+    age: Floats  # years, rising
+    log_teff: Floats
+    log_g: Floats = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """BASE-9's convention: log Teff is linear in log age along a track, then linear in mass."""
+
+    masses: Floats  # (track,) rising
+    table: Floats  # (track, ROOT_AGES) log Teff
+    mass_range: tuple[float, float]  # of the published tracks
+
+    def log_teff(self, wd_mass: ArrayLike, cooling_age_gyr: ArrayLike) -> Floats:
+        root = np.maximum(np.power(cooling_age_gyr, 0.25), ROOT_AGES[0])
+        return bilinear(wd_mass, root, self.masses, ROOT_AGES, self.table)
+
+
+def load_cooling(name: str, sources: Sources) -> tuple[Cooling, Cooling]:
+    """The tracks for hydrogen and for helium atmospheres."""
+    if name not in COOLING:
+        raise unknown("cooling set", name, COOLING)
+    family, _, variant = name.partition("-")
+    if family == "bedard":
+        sources.cite("Bédard et al. 2020, ApJ 901, 93")
+        pair = [bedard_tracks(variant or envelope, sources) for envelope in ("thick", "thin")]
+    elif family == "renedo":
+        sources.cite("Renedo et al. 2010, ApJ 717, 183")
+        if variant:
+            paths = sources.from_model_dir("renedo/wd*_z001.trk")
+        else:  # the packaged Z = 0.01 tracks start at 0.57 Msun, so a Z = 0.001 track extends them
+            paths = sources.packaged("wd_cooling/renedo10/wd0505_z0001.trk")
+            paths += sources.packaged("wd_cooling/renedo10/wd*_z001.trk")
+        pair = [[_renedo_track(path, sources) for path in paths]] * 2
+    elif family == "basti":
+        sources.cite("Salaris et al. 2010, ApJ 716, 1241")
+        patterns = (f"wd_cooling/salaris10/COOL*{kind}{variant or 'sep'}.sdss" for kind in ("DA", "DB"))
+        pair = [[_basti_track(path, sources) for path in sources.packaged(each)] for each in patterns]
+    else:
+        sources.cite("Camisassa et al. 2016, ApJ 823, 158", "Camisassa et al. 2017, ApJ 839, 11")
+        sources.cite("Althaus et al. 2013, A&A 557, A19", "Camisassa et al. 2019, A&A 625, A87")
+        patterns = (f"wd_cooling/lpcode22/{kind}/*Msun.trk" for kind in ("DA", "DB"))
+        pair = [[_la_plata_track(path, sources) for path in sources.packaged(each)] for each in patterns]
+    return _resampled(pair[0]), _resampled(pair[1])
+
+
+def _resampled(tracks: list[Track]) -> Cooling:
+    log_ages = 9 + 4 * np.log10(ROOT_AGES)
+    table = []
+    for track in tracks:
+        age, row = np.unique(track.age, return_index=True)
+        table.append(linear(log_ages, np.log10(age[age > 0]), track.log_teff[row[age > 0]]))
+    masses, rows = np.array([track.mass for track in tracks]), np.array(table)
+    # Extrapolating from two tracks of nearly one mass would magnify their noise.
+    apart = np.flatnonzero(masses - masses[0] > 0.04)
+    steady = np.concatenate([[0], apart])
+    lighter, heavier = MASSES[masses[0] - 0.01 > MASSES], MASSES[masses[-1] + 0.01 < MASSES]
+    rows = np.vstack([linear(lighter, masses[steady], rows[steady]), rows, linear(heavier, masses, rows)])
+    # Before 10 Myr and after 15 Gyr, extrapolation in both age and mass can run wild. Forbid warming there.
+    young, old = np.searchsorted(ROOT_AGES, np.power([0.01, 15.0], 0.25))
+    rows[:, young::-1] = np.maximum.accumulate(rows[:, young::-1], axis=1)
+    rows[:, old:] = np.minimum.accumulate(rows[:, old:], axis=1)
+    return Cooling(np.concatenate([lighter, masses, heavier]), rows, (masses[0], masses[-1]))
+
+
+def bedard_tracks(envelope: str, sources: Sources) -> list[Track]:
+    tracks = []
+    for path in sources.packaged(f"wd_cooling/bedard20/seq_*_{envelope}.txt"):
+        first_lines = sources.read(path).splitlines()[5::3]  # each model takes three lines
+        teff, log_g, age = np.loadtxt(first_lines, usecols=(1, 2, 4), unpack=True)
+        tracks.append(Track(int(path.name.split("_")[1]) / 100, age, np.log10(teff), log_g))
+    return tracks
+
+
+def _renedo_track(path: Path, sources: Sources) -> Track:
+    log_teff, age_myr, mass = np.loadtxt(sources.read(path).splitlines(), usecols=(1, 4, 5), unpack=True)
+    return Track(mass[0], age_myr * 1e6, log_teff)
+
+
+def _basti_track(path: Path, sources: Sources) -> Track:
+    log_age, mass, log_teff = np.loadtxt(sources.read(path).splitlines(), usecols=(0, 1, 2), unpack=True)
+    return Track(mass[0], 10**log_age, log_teff)
+
+
+def _la_plata_track(path: Path, sources: Sources) -> Track:
+    log_teff, age_gyr = np.loadtxt(sources.read(path).splitlines(), usecols=(0, 3), unpack=True)
+    return Track(float(path.name.removesuffix("Msun.trk")), age_gyr * 1e9, log_teff)
