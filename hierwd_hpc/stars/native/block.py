@@ -1,0 +1,217 @@
+"""The compiled loop over the stars of a block."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hierwd_hpc.arrays import Booleans, Floats, Integers
+from hierwd_hpc.compiled import inline, kernel
+from hierwd_hpc.physics.ages import QUANTILES, AgeGrid, root_age
+from hierwd_hpc.stars.fits import SUMMARY
+from hierwd_hpc.stars.native import posterior as marginal
+from hierwd_hpc.stars.native.cells import Cells, add_strips, new_cells, weigh
+from hierwd_hpc.stars.native.draws import draw
+from hierwd_hpc.stars.native.numerics import between
+from hierwd_hpc.stars.native.posterior import AgeBins, Posterior, new_posterior
+from hierwd_hpc.stars.native.progenitors import Progenitors
+from hierwd_hpc.stars.native.search import DEPTH, Probes, Problem, lay_rows, new_probes, search
+from hierwd_hpc.stars.native.surface import Distance, Row, Surface, fill_surface, new_row, new_surface
+from hierwd_hpc.stars.native.tables import Tables
+
+_MEAN, _SD, _LOG_AGE, _TEFF, _WD_MASS, _ZAMS_MASS, _COOLING_AGE, _DISTMOD, _DISTMOD_SD, _CHI2, _HELIUM = (
+    SUMMARY.index(name)
+    for name in (
+        *("log_age_mean", "log_age_sd", "log_age_p16", "teff_p16", "wd_mass_p16", "zams_mass_p16"),
+        *("cooling_age_gyr_p16", "distmod_mean", "distmod_sd", "chi2", "p_helium"),
+    )
+)
+
+
+class Observations(NamedTuple):
+    mag: Floats  # (star, band) on the system of the tables
+    weight: Floats  # (star, band) 1 / error; 0 for a missing band
+    helium: Floats  # (star,) prior probability
+    is_parallax: Booleans
+    distance: Floats  # parallax or distance modulus
+    distance_err: Floats
+    av: Floats
+    av_err: Floats
+    seed: NDArray[np.uint64]
+    distance_scale: float
+
+
+class Results(NamedTuple):
+    summary: Floats  # as in Fits
+    draws: Floats
+    curve: Floats
+    best: Floats  # (star, 3) the mass, log Teff and composition of the least chi-square
+
+
+class Workspace(NamedTuple):
+    rows: int
+    surfaces: tuple[Surface, Surface]
+    row: Row
+    probes: tuple[Probes, Probes]
+    cells: Cells
+    posterior: Posterior
+    ages: AgeBins  # a whole number of bins to each of the curve's
+    age_edges: Floats  # log10 years
+    per_age: Floats  # 1 / age in each bin
+    curve_scale: Floats  # 1 / width of each of the curve's bins
+
+
+def new_workspace(tables: tuple[Tables, Tables], grid: AgeGrid, fineness: int) -> Workspace:
+    rows = 40 * fineness
+    cells = new_cells(rows, 40 * fineness)
+    first, last = float(root_age(grid.min_log_age)), float(root_age(grid.max_log_age))
+    bins = len(grid) * math.ceil(grid.resolution / 0.001 - 1e-9)
+    roots = np.linspace(first, last, bins + 1)
+    return Workspace(
+        rows=rows,
+        surfaces=(new_surface(tables[0]), new_surface(tables[1])),
+        row=new_row(max(len(each.log_teff) for each in tables)),
+        probes=(new_probes(), new_probes()),
+        cells=cells,
+        posterior=new_posterior(cells),
+        ages=AgeBins(first, bins / (last - first), np.zeros(bins + 2)),
+        age_edges=9 + 4 * np.log10(roots),
+        per_age=((roots[1:] + roots[:-1]) / 2) ** -4,
+        curve_scale=1 / grid.widths,
+    )
+
+
+@kernel
+def fit_stars(
+    results: Results,
+    chosen: Integers,
+    data: Observations,
+    tables: tuple[Tables, Tables],
+    single: Progenitors,
+    free: Progenitors,
+    use_free: bool,
+    work: Workspace,
+) -> None:
+    """Fit the `chosen` stars. With `use_free`, the white dwarf's own quantities come from the prior `free`."""
+    cells, posterior = work.cells, work.posterior
+    for star in chosen:
+        helium = data.helium[star]
+        distance = Distance(
+            data.is_parallax[star], data.distance[star], data.distance_err[star], data.distance_scale, 0.0
+        )
+        for kind in range(2):
+            if helium != 1 - kind:
+                distance = fill_surface(
+                    work.surfaces[kind],
+                    tables[kind],
+                    data.mag[star],
+                    data.weight[star],
+                    data.av[star],
+                    data.av_err[star],
+                    distance,
+                )
+
+        for stage in range(1 + use_free):
+            progenitors = free if stage else single
+            problems = (
+                Problem(tables[0], work.surfaces[0], work.row, distance, progenitors, np.log(1 - helium)),
+                Problem(tables[1], work.surfaces[1], work.row, distance, progenitors, np.log(helium)),
+            )
+            strips = _integrate(problems, work)
+            if strips == 0:
+                break
+            if stage:
+                marginal.ignore_lifetimes(posterior, cells, strips, free.lifetime[0, 0])
+            else:
+                marginal.add_lifetimes(posterior, work.ages, cells, strips, single)
+                if not _describe_age(results.summary[star], results.curve[star], work):
+                    break
+                _put(results.summary[star], _ZAMS_MASS, marginal.log_zams_quantiles(posterior, cells, strips, single))
+            white_dwarf = stage == use_free
+            if white_dwarf:
+                _describe_white_dwarf(results.summary[star], results.best[star], posterior, cells, strips)
+            draw(results.draws, star, data.seed[star], posterior, cells, strips, problems, stage == 0, white_dwarf)
+
+        for level in range(3):
+            summary = results.summary[star]
+            summary[_TEFF + level] = 10 ** summary[_TEFF + level]
+            summary[_ZAMS_MASS + level] = 10 ** summary[_ZAMS_MASS + level]
+            summary[_COOLING_AGE + level] **= 4
+
+
+@kernel
+def _integrate(problems: tuple[Problem, Problem], work: Workspace) -> int:
+    """Search, lay rows and fill their cells, for each composition that matters. Returns the number of strips."""
+    nothing = (0, -np.inf)
+    found = (
+        search(problems[0], work.probes[0]) if problems[0].log_prior > -np.inf else nothing,
+        search(problems[1], work.probes[1]) if problems[1].log_prior > -np.inf else nothing,
+    )
+    strips = 0
+    for kind in range(2):
+        count, peak = found[kind]
+        if peak > found[1 - kind][1] - DEPTH:
+            rows = lay_rows(work.probes[kind], count, peak, work.rows, work.cells.edges)
+            strips = add_strips(work.cells, strips, rows, problems[kind], kind)
+    weigh(work.cells, strips)
+    return strips
+
+
+@inline
+def _put(summary: Floats, column: int, quantiles: tuple[float, float, float]) -> None:
+    summary[column], summary[column + 1], summary[column + 2] = quantiles
+
+
+@kernel
+def _describe_white_dwarf(summary: Floats, best: Floats, posterior: Posterior, cells: Cells, strips: int) -> None:
+    count = cells.count[:strips]
+    _put(summary, _WD_MASS, marginal.mass_quantiles(posterior, cells, strips))
+    _put(summary, _TEFF, marginal.cell_quantiles(posterior, count, cells.log_teff, cells.teff_width, cells.teff_shear, False))
+    _put(summary, _COOLING_AGE, marginal.cell_quantiles(posterior, count, cells.root, cells.root_width, cells.root_shear, True))
+    summary[_DISTMOD], summary[_DISTMOD_SD], summary[_HELIUM], strip, cell = marginal.moments(posterior, cells, strips)
+    summary[_CHI2] = max(cells.chi2[strip, cell], 0.0)
+    best[0], best[1], best[2] = cells.wd_mass[strip], cells.log_teff[strip, cell], cells.helium[strip]
+
+
+@kernel
+def _describe_age(summary: Floats, curve: Floats, work: Workspace) -> bool:
+    """The moments, quantiles and curve of log age, from its histogram. False if that is empty."""
+    weight, edges, per_age = work.ages.steps, work.age_edges, work.per_age
+    bins = len(per_age)
+    level = highest = 0.0
+    for index in range(bins):
+        level += weight[index]
+        weight[index] = level
+        highest = max(highest, level)
+    total = first = second = 0.0
+    for index in range(bins):
+        # Summing the steps leaves rounding errors where the histogram is empty.
+        weight[index] = weight[index] * per_age[index] if weight[index] > 1e-11 * highest else 0.0
+        centre = (edges[index] + edges[index + 1]) / 2 - 9
+        total += weight[index]
+        first += weight[index] * centre
+        second += weight[index] * centre**2
+    if not 0 < total < np.inf:
+        return False
+    summary[_MEAN] = 9 + first / total
+    summary[_SD] = math.sqrt(max(second / total - (first / total) ** 2, 1e-8))
+
+    below, index = 0.0, 0
+    for found in range(3):
+        target = QUANTILES[found] * total
+        while below + weight[index] < target:
+            below += weight[index]
+            index += 1
+        summary[_LOG_AGE + found] = between(edges[index], edges[index + 1], (target - below) / weight[index])
+
+    group, peak = bins // len(curve), 0.0
+    for index in range(len(curve)):
+        level = 0.0
+        for part in range(group):
+            level += weight[index * group + part]
+        weight[index] = level * work.curve_scale[index]
+        peak = max(peak, weight[index])
+    for index in range(len(curve)):
+        curve[index] = weight[index] / peak
+    return True
