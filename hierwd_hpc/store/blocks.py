@@ -1,0 +1,308 @@
+"""A Zarr store that is filled block by block, by any number of workers, and survives their death.
+
+Arrays are cut into the same blocks along one axis, a chunk to a block, so no two tasks share a file. A task
+writes its chunks and then, last, a record of their sizes and checksums. A block is done only if its record
+matches its files. So a task may die at any point or run twice, and damage is found when a chunk is read.
+"""
+
+import json
+import secrets
+import shutil
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import zarr
+
+from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.store import arrays
+from hierwd_hpc.store.arrays import Labelled, Spec
+from hierwd_hpc.store.claims import claim, is_claimed, lock_file
+
+FORMAT_VERSION = 1
+_AGAIN = "run the command that made the store again, and it will redo that part"
+
+
+def _attributes(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
+    except (OSError, ValueError, LookupError, TypeError):
+        return {}
+
+
+def kind_of(path: str | Path) -> str | None:
+    """ "run" or "study" for one of our stores, and None for anything else."""
+    return _attributes(Path(path)).get("hierwd_store")
+
+
+class BlockStore:
+    """An open store. It pickles as its path and attributes, so a task can carry it."""
+
+    KIND: ClassVar[str]
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self.attrs = _attributes(self.path)
+        if not self.path.exists():
+            raise InputError(f"{path}: no such {self.KIND}; check the path")
+        if self.attrs.get("hierwd_store") != self.KIND:
+            raise InputError(f"{path} is not a {self.KIND} of hierwd: give the folder that --out named")
+        if self.attrs["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format {self.attrs['format_version']} and this release reads up to "
+                f"{FORMAT_VERSION}: upgrade hierwd-hpc"
+            )
+        self._layout = self.attrs["layout"]
+
+    @classmethod
+    @contextmanager
+    def writing(
+        cls, path: str | Path, settings: Mapping[str, Any], build: Callable[[Path], None], *, overwrite: bool
+    ) -> Iterator[Self]:
+        """Claim the store at `path`: the one there if it has these `settings`, else a new one from `build`.
+
+        A new store is built beside its place and moved in whole. Nothing but a store is ever replaced.
+        """
+        path = Path(path).expanduser().resolve()
+        exists = cls.check_destination(path, settings, overwrite=overwrite)
+        with ExitStack() as claims:
+            if exists:
+                claims.enter_context(claim(path))
+            if overwrite or not exists:
+                with _beside(path) as new, _beside(path) as old:
+                    build(new)
+                    if exists:
+                        path.rename(old)
+                    try:
+                        new.replace(path)
+                    except OSError as error:
+                        raise InputError(f"{path} has just been made by another process: wait for it") from error
+                claims.close()
+                claims.enter_context(claim(path))
+                cls.check_destination(path, settings, overwrite=False)
+            yield cls(path)
+
+    @classmethod
+    def check_destination(cls, path: Path, settings: Mapping[str, Any], *, overwrite: bool) -> bool:
+        """Refuse a path that `writing` could not use. Returns whether a store is there."""
+        if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+            return False
+        if kind_of(path) is None or not lock_file(path).parent.is_dir():
+            raise InputError(f"{path} exists and is not a store of hierwd: choose another --out")
+        if not overwrite and (changes := _differences(cls(path).attrs["settings"], _as_json(settings))):
+            raise InputError(
+                f"{path} holds a different {cls.KIND} ({'; '.join(changes)}): "
+                "choose another --out, or replace it with --overwrite"
+            )
+        return True
+
+    @classmethod
+    def create(
+        cls,
+        path: Path,
+        *,
+        attrs: Mapping[str, Any],
+        axis: str,
+        length: int,
+        block_size: int,
+        whole: Mapping[str, Labelled],
+        inputs: Mapping[str, Labelled],
+        results: Mapping[str, Spec],
+    ) -> None:
+        """Lay out a store. `attrs` has its `settings`. `inputs` and `results` are cut in blocks along `axis`."""
+        layout = {"axis": axis, "length": length, "block_size": block_size, "salt": secrets.randbits(32)}
+        layout |= {"inputs": list(inputs), "results": list(results)}
+        ours = {"hierwd_store": cls.KIND, "format_version": FORMAT_VERSION, "finished": False, "layout": layout}
+        root = zarr.create_group(path, attributes=_as_json({**ours, **attrs}), zarr_format=3)
+        given = {name: Spec(dims, values.shape, values.dtype) for name, (dims, values) in inputs.items()}
+        for name, spec in {**given, **results}.items():
+            sizes = zip(spec.dims, spec.shape, strict=True)
+            arrays.new_array(root, name, spec, tuple(min(block_size, n) if d == axis else n for d, n in sizes))
+        for part, names in (("inputs", inputs), ("results", results)):
+            root.create_array(
+                f"progress/{part}",
+                shape=(-(-length // block_size), len(names)),
+                chunks=(1, max(len(names), 1)),
+                dtype="<i8",
+                compressors=None,
+                dimension_names=("block", f"{part}_array"),
+                chunk_key_encoding={"name": "default", "separator": "."},
+            )
+        arrays.write_whole(path, whole)
+        cls(path).write_inputs(inputs)
+
+    def __len__(self) -> int:
+        return int(self._layout["length"])
+
+    @property
+    def block_size(self) -> int:
+        return int(self._layout["block_size"])
+
+    @property
+    def blocks(self) -> range:
+        return range(-(-len(self) // self.block_size))
+
+    def rows(self, block: int) -> slice:
+        return slice(block * self.block_size, min((block + 1) * self.block_size, len(self)))
+
+    def has(self, name: str) -> bool:
+        return name in self._layout["inputs"] or name in self._layout["results"]
+
+    def write_inputs(self, inputs: Mapping[str, Labelled]) -> None:
+        """Write whichever blocks of the inputs are not there, whole."""
+        if not inputs:
+            return
+        opened = {name: arrays.open_array(self.path / name, "r+") for name in (*inputs, "progress/inputs")}
+        for block in self.pending(verify=True, part="inputs"):
+            values = {name: array[self._selection(dims, block)] for name, (dims, array) in inputs.items()}
+            self._write("inputs", block, values, opened.__getitem__)
+
+    def write(self, block: int, values: Mapping[str, np.ndarray]) -> None:
+        """Write one block of every result array, and mark it done."""
+        if _attributes(self.path).get("layout") != self._layout:
+            raise HierwdError(f"{self.path} was removed or replaced during the run")
+        self._write("results", block, values, lambda name: arrays.open_array(self.path / name, "r+"))
+        self._failure_file(block).unlink(missing_ok=True)
+
+    def read(self, name: str, block: int | None = None) -> np.ndarray:
+        """One block of an array, or all of it, checked against its checksums."""
+        if not self.has(name):
+            return arrays.read_whole(self.path / name, "make the store again with --overwrite")[1]
+        array = arrays.open_array(self.path / name)
+        dims, part = arrays.dims_of(array), "inputs" if name in self._layout["inputs"] else "results"
+        for each in self.blocks if block is None else [block]:
+            chunk = self._chunk(name, dims, each)
+            if arrays.stamp(chunk, self._layout["salt"]) != self._record(part, each).get(name):
+                raise arrays.damaged(chunk, _AGAIN)
+        return arrays.plain(array[... if block is None else self._selection(dims, block)])
+
+    def pending(self, *, verify: bool = False, part: str = "results") -> list[int]:
+        """The blocks that are not done, going by the sizes of their files or, with `verify`, the checksums."""
+        return list(self._faults(verify, part))
+
+    def require_finished(self) -> None:
+        faults = self._faults(verify=False, part="results")
+        if faults and self.attrs["finished"]:
+            raise arrays.damaged(next(iter(faults.values())), _AGAIN)
+        if faults:
+            advice = "wait for it" if self.running() else "run the same command again to resume it"
+            done = len(self.blocks) - len(faults)
+            raise InputError(f"{self.path} is unfinished ({done} of {len(self.blocks)} blocks done): {advice}")
+
+    def running(self) -> bool:
+        """Whether a driver holds the store."""
+        return is_claimed(self.path)
+
+    def record_failure(self, block: int, cause: str) -> None:
+        self._failure_file(block).write_text(cause, encoding="utf-8")
+
+    def failures(self) -> dict[int, str]:
+        """Why the last try at each block failed, where it did."""
+        found = {}
+        for file in lock_file(self.path).parent.glob("failed.*"):
+            try:
+                found[int(file.suffix[1:])] = file.read_text(encoding="utf-8")
+            except FileNotFoundError:  # the block has just been done
+                continue
+        return dict(sorted(found.items()))
+
+    def save_checkpoint(self, name: str, state: Mapping[str, Any]) -> None:
+        self._group("progress").update_attributes({name: _as_json(state)})
+
+    def checkpoint(self, name: str) -> dict[str, Any] | None:
+        return _attributes(self.path / "progress").get(name)
+
+    def update(self, **attrs: Any) -> None:
+        """Change root attributes. This drops the summary of all metadata until `consolidate` renews it."""
+        self.attrs |= _as_json(attrs)
+        self._group("").update_attributes(_as_json(attrs))
+
+    def consolidate(self) -> None:
+        """Gather all metadata at the root, where xarray looks for it."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            zarr.consolidate_metadata(self.path, zarr_format=3)
+
+    def finish(self) -> None:
+        """Once every block is done, say so for other programs."""
+        self.require_finished()
+        for leftover in self.path.glob("**/*.partial"):  # of writes that were killed
+            leftover.unlink(missing_ok=True)
+        self.update(finished=True)
+        self.consolidate()
+
+    def _group(self, name: str) -> zarr.Group:
+        return zarr.open_group(self.path / name, mode="a", zarr_format=3, use_consolidated=False)
+
+    def _selection(self, dims: tuple[str, ...], block: int) -> tuple[slice, ...]:
+        return tuple(self.rows(block) if dim == self._layout["axis"] else slice(None) for dim in dims)
+
+    def _chunk(self, name: str, dims: tuple[str, ...], block: int) -> Path:
+        return self.path / name / ".".join(["c", *(str(block * (dim == self._layout["axis"])) for dim in dims)])
+
+    def _failure_file(self, block: int) -> Path:
+        return lock_file(self.path).with_name(f"failed.{block}")
+
+    def _write(
+        self, part: str, block: int, values: Mapping[str, np.ndarray], opened: Callable[[str], zarr.Array]
+    ) -> None:
+        stamps = []
+        for name in self._layout[part]:
+            array = opened(name)
+            dims = arrays.dims_of(array)
+            self._chunk(name, dims, block).unlink(missing_ok=True)  # Zarr would read a short last chunk first
+            array[self._selection(dims, block)] = values[name]
+            stamps.append(arrays.stamp(self._chunk(name, dims, block), self._layout["salt"]))
+        opened(f"progress/{part}")[block : block + 1] = [stamps]
+
+    def _record(self, part: str, block: int) -> dict[str, int]:
+        """The stamp of each array's chunk. Records are raw chunks, read directly because there are many."""
+        names = self._layout[part]
+        try:
+            content = (self.path / "progress" / part / f"c.{block}.0").read_bytes()
+        except FileNotFoundError:
+            return {}
+        whole = len(content) == 8 * len(names)
+        return dict(zip(names, np.frombuffer(content, "<i8").tolist(), strict=True)) if whole else {}
+
+    def _faults(self, verify: bool, part: str) -> dict[int, Path]:
+        """The first file at fault in each block that is not done."""
+        dims = {name: arrays.dims_of(arrays.open_array(self.path / name)) for name in self._layout[part]}
+        faults = {}
+        for block in self.blocks:
+            if not (record := self._record(part, block)):
+                faults[block] = self.path / "progress" / part / f"c.{block}.0"
+            for name, stamp in record.items():
+                chunk = self._chunk(name, dims[name], block)
+                sized = chunk.is_file() and chunk.stat().st_size == stamp >> 32
+                if not sized or (verify and arrays.stamp(chunk, self._layout["salt"]) != stamp):
+                    faults[block] = chunk
+                    break
+        return faults
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[Path]:
+    """A hidden name next to `path`. Whatever has that name afterwards is removed."""
+    spare = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        yield spare
+    finally:
+        shutil.rmtree(spare, ignore_errors=True)
+
+
+def _as_json(values: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(json.loads(json.dumps(values, default=lambda value: value.tolist())))
+
+
+def _differences(stored: Any, asked: Any, name: str = "") -> list[str]:
+    if not (isinstance(stored, dict) and isinstance(asked, dict)):
+        if stored == asked:
+            return []
+        is_checksum = any(isinstance(value, str) and len(value) == 64 for value in (stored, asked))
+        return [f"{name} differs" if is_checksum else f"{name} was {stored!r} and is now {asked!r}"]
+    changes = [text for key in stored | asked for text in _differences(stored.get(key), asked.get(key), key)]
+    return [f"the {name} differ"] if name == "tables" and changes else changes
