@@ -1,0 +1,84 @@
+"""A Dask cluster on this machine's loopback interface.
+
+Workers are new interpreters, not `multiprocessing` children, so a user's script needs no `__main__` guard.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import dask
+from distributed import Security, SpecCluster
+
+from hierwd_hpc.cluster import worker
+from hierwd_hpc.cluster.config import Local
+from hierwd_hpc.cluster.fleet import RUNNING, Fleet, end_of_log
+from hierwd_hpc.cluster.keys import PrivateFolder, make_keys
+from hierwd_hpc.cluster.scheduler import LOG_LEVEL, SCHEDULER_CONFIG, Roll, Scheduler, scheduler_options
+
+
+class Processes:
+    """Launches one-thread workers as child processes."""
+
+    noun = "worker process"
+    slots_per_job = 1
+    longest_poll = 0.0
+
+    def __init__(self, address: str, security: Security, folder: Path) -> None:
+        self._folder = folder
+        self._children: dict[str, tuple[subprocess.Popen[bytes], Path]] = {}
+        tls = security.get_tls_config_for_role("worker")
+        self._command = [
+            *(sys.executable, "-P", "-m", worker.__name__, address, *worker.ARGUMENTS),
+            *("--host", "127.0.0.1", "--protocol", "tls", "--tls-ca-file", tls["ca_file"]),
+            *("--tls-cert", tls["cert"], "--tls-key", tls["key"]),
+            *("--nthreads", "1", "--no-nanny", "--memory-limit", "0", "--local-directory", str(folder)),
+        ]
+
+    def submit(self, name: str) -> str:
+        log = self._folder / f"{name}.log"
+        modules = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+        with log.open("wb") as output:
+            child = subprocess.Popen(
+                [*self._command, "--name", name],
+                env=os.environ | worker.ONE_THREAD | {"PYTHONPATH": modules},
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,  # Ctrl-C is for the driver alone
+            )
+        self._children[str(child.pid)] = child, log
+        return str(child.pid)
+
+    def states(self, ids: Sequence[str]) -> dict[str, str]:
+        return {id_: RUNNING for id_ in ids if self._children[id_][0].poll() is None}
+
+    def cancel(self, ids: Sequence[str]) -> None:
+        children = [self._children.pop(id_)[0] for id_ in ids]
+        for child in children:
+            if child.poll() is None and hasattr(os, "killpg"):
+                with suppress(OSError):
+                    os.killpg(child.pid, signal.SIGKILL)
+            child.kill()
+        for child in children:
+            child.communicate()
+
+    def last_words(self, id_: str) -> str:
+        return end_of_log([self._children[id_][1]])
+
+
+def start_local(config: Local, cleanup: ExitStack) -> tuple[SpecCluster, Fleet]:
+    folder = cleanup.enter_context(PrivateFolder()).path
+    security, roll = make_keys(folder), Roll()
+    options = scheduler_options(roll, config.dashboard)
+    options |= {"host": "127.0.0.1", "port": 0, "protocol": "tls", "security": security}
+    with dask.config.set(SCHEDULER_CONFIG):
+        scheduler = {"cls": Scheduler, "options": options}
+        cluster = SpecCluster(scheduler=scheduler, security=security, silence_logs=LOG_LEVEL)
+    cleanup.callback(cluster.close)
+    processes = Processes(cluster.scheduler_address, security, folder)
+    return cluster, Fleet(processes, roll, minimum=0, maximum=config.processes(), shrinks=False)
