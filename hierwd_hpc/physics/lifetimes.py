@@ -49,7 +49,7 @@ def load_lifetimes(name: str, initial_helium: float, sources: Sources) -> Lifeti
         metals = {float("0." + p.stem.removeprefix("PARSECz0")): p for p in sources.packaged("ms_lifetime/PARSECz*")}
         rows = {np.log10(z / _PARSEC_SOLAR_Z): _from_tracks(path, sources) for z, path in metals.items()}
     else:
-        rows = _from_isochrones(sources.read(_isochrone_file(name, sources)), initial_helium)
+        rows = _from_isochrones(sources.read(isochrone_file(name, sources)), initial_helium)
     nodes = np.array(sorted(rows))
     steps = np.arange(np.ceil(nodes[0] / _FEH_STEP - 1e-6), np.floor(nodes[-1] / _FEH_STEP + 1e-6) + 1)
     table = linear(steps * _FEH_STEP, nodes, np.array([rows[node] for node in nodes]))
@@ -68,7 +68,7 @@ def _from_tracks(path: Path, sources: Sources) -> Floats:
     return linear(LOG_MASSES, np.log10(mass[whole]), np.log10(age[whole]))
 
 
-def _isochrone_file(name: str, sources: Sources) -> Path:
+def isochrone_file(name: str, sources: Sources) -> Path:
     if name in LIFETIMES:
         sources.cite("Dotter et al. 2008, ApJS 178, 89")
         stems = ("dsed_new",) if name == "dartmouth-new" else ("dsed_2008", "dsed_old", "dsed_new")
