@@ -7,8 +7,8 @@ import pyarrow.compute as pc
 from hierwd_hpc.arrays import Booleans, Floats, Strings
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-BLANKS = ("", "-", "--", "---", "...", "\u2026", "\u2013", "\u2014", "null", "none", "nan", "-nan", "+nan")
-BLANKS += ("na", "n/a", "#n/a", "<na>", "\\n", "\\nodata", "?")
+BLANKS = ["", "-", "--", "---", "...", "\u2026", "\u2013", "\u2014", "null", "none", "nan", "-nan", "+nan"]
+BLANKS += ["na", "n/a", "#n/a", "<na>", "\\n", "\\nodata", "?"]
 SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u200b\ufeff\x00"
 
 
@@ -18,29 +18,53 @@ def trimmed(column: pa.Array) -> pa.Array:
 
 
 def is_blank(text: pa.Array) -> pa.Array:
-    return pc.is_in(pc.utf8_lower(text), pa.array(BLANKS))
+    return pc.is_in(pc.ascii_lower(text), pa.array(BLANKS))
 
 
 def texts(column: pa.Array) -> Strings:
     """The cells as text; "" for every mark of a missing value."""
     text = trimmed(column)
     text = pc.if_else(is_blank(text), "", text)
-    text = pc.replace_substring_regex(text, r"^'('*[=+\-@\t\r])", r"\1")  # the guard against formulas
+    if pc.any(pc.starts_with(text, "'")).as_py():  # the writer's guard against formulas
+        text = pc.replace_substring_regex(text, r"^'('*[=+\-@\t\r])", r"\1")
     return text.to_numpy(zero_copy_only=False)
 
 
 def numbers(column: pa.Array, *, decimal_comma: bool = False) -> tuple[Floats, Booleans]:
     """The cells as numbers, NaN where there is none, and which of those cells hold something else."""
-    try:
-        values = column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
-        return values, np.zeros(len(values), dtype=bool)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        text = trimmed(column)
+    if (values := _plain(column)) is not None:
+        return values, np.zeros(len(column), dtype=bool)
+    text = trimmed(column)
     blank = is_blank(text)
+    if (values := _plain(pc.if_else(blank, None, text))) is not None:
+        return values, np.zeros(len(column), dtype=bool)
+    point, thousands = (",", ".") if decimal_comma else (".", ",")
+    grouped = rf"^[+-]?\d{{1,3}}([{thousands}' \x{{a0}}\x{{202f}}]\d{{3}})+[{point}]\d+$"
     text = pc.replace_substring_regex(text, "[\u2212\u2013]", "-")
+    ungrouped = pc.replace_substring_regex(text, f"[{thousands}' \u00a0\u202f]", "")
+    text = pc.if_else(pc.match_substring_regex(text, grouped), ungrouped, text)
     text = pc.replace_substring_regex(text, r"([\d.])[dD]([+-]\d+)$", r"\1e\2")  # Fortran
-    if decimal_comma:
-        text = pc.replace_substring(text, ",", ".")
+    text = pc.replace_substring(text, point, ".")
     valid = pc.match_substring_regex(text, f"(?i){NUMBER}|^[+-]?inf(inity)?$")
     values = pc.if_else(valid, text, None).cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
     return values, ~pc.or_(valid, blank).to_numpy(zero_copy_only=False)
+
+
+def _plain(column: pa.Array) -> Floats | None:
+    """The fast way, for a column that holds nothing but ordinary numbers."""
+    try:
+        column[:64].cast(pa.float64(), safe=False)  # a cast that fails is slow, so fail early
+        return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return None
+
+
+def is_mark(values: Floats) -> Booleans:
+    """Where a survey wrote nines (99, 99.999, -999, -9999...) or NumPy's fill value for "not measured"."""
+    size = np.abs(values)
+    marked = size >= 99
+    large = size[marked]
+    with np.errstate(invalid="ignore"):
+        nines = 10 ** np.ceil(np.log10(large)) - large <= 1
+    marked[marked] = (nines & (large < 1e10)) | np.isclose(large, 1e20)
+    return marked

@@ -1,38 +1,208 @@
 """From a table to stars."""
 
 import hashlib
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow.csv
 
-from hierwd_hpc.catalogue.cells import numbers, texts
+from hierwd_hpc.arrays import Booleans, Floats, Strings
+from hierwd_hpc.catalogue.condition import Condition, Operand
+from hierwd_hpc.catalogue.formats import open_table
+from hierwd_hpc.catalogue.layout import Layout, no_column, recognise
+from hierwd_hpc.catalogue.names import Names
 from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.rows import Rows
+from hierwd_hpc.catalogue.spectra import SpectralTypes, is_rounded
+from hierwd_hpc.catalogue.table import Table, place
 from hierwd_hpc.errors import InputError
-from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.stars.photometry import SCALARS, Stars
+
+MAX_SPARE = 16  # unused columns are kept with the stars if there are no more than this
 
 
 @dataclass(frozen=True, kw_only=True)
 class Catalogue:
     stars: Stars
     source: str
-    sha256: str
-    reading: list[str]
+    sha256: str  # of the file; with a joined table, of both checksums
+    reading: list[str]  # how the columns were read, and what was left out
 
 
 def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue:
-    if not Path(source).is_file():
-        raise InputError(f"{source}: no such file; check the path")
-    read = pyarrow.csv.read_csv(source)
-    table = {name: read[name].combine_chunks() for name in read.column_names}
-    bands = [band for band in BANDS if band in table]
-    mag, err = (np.stack([numbers(table[band + end])[0] for band in bands], axis=1) for end in ("", "_err"))
-    known = {key: numbers(table[key])[0] for key in SCALARS if key in table}
-    if "atmosphere" in table:
-        known["helium"] = np.array([{"H": 0, "He": 1}.get(a, np.nan) for a in texts(table["atmosphere"])])
-    stars = replace(Stars.of(list(texts(table["name"])), bands, mag, err, **known))
-    sha256 = hashlib.sha256(Path(source).read_bytes()).hexdigest()
-    return Catalogue(stars=stars, source=str(source), sha256=sha256, reading=[f"bands: {' '.join(bands)}"])
+    """Read a file, an astropy Table, a pandas DataFrame or a dict of arrays.
+
+    Every row that `options.where` admits becomes a star, in order. One that cannot be fitted has its
+    `problem` set. A bad cell, or a table with no star to fit, raises InputError.
+    """
+    options = options or ReadOptions()
+    condition = Condition(options.where) if options.where else None
+    with open_table(source, encoding=options.encoding) as (table, sha256):
+        layout = recognise(table, options)
+        types = None
+        if options.spectral_types is not None:
+            if "name" not in layout.plain and "gaia_id" not in layout.plain:
+                raise InputError(f"{table.source} has no names to join types by; give --column name=NAME")
+            types = SpectralTypes.read(options.spectral_types, options.encoding)
+            sha256 = hashlib.sha256((sha256 + types.sha256).encode()).hexdigest()
+
+        tested = {
+            name: _needs(name, "--where", table, layout) for name in (condition.names if condition else ())
+        }
+        kept = {name: [name] for name in layout.spare} if len(layout.spare) <= MAX_SPARE else {}
+        kept |= {name: _needs(name, "--keep-columns or --by", table, layout) for name in options.keep}
+        tested_columns = {column for columns in tested.values() for column in columns}
+        wanted = {
+            *layout.columns,
+            *tested_columns,
+            *(column for columns in kept.values() for column in columns),
+        }
+
+        parts, total = [], 0
+        counts: Counter[tuple[str, str]] = Counter()
+        for block in table.blocks([name for name in table.names if name in wanted]):
+            rows = Rows(block, total, table, layout, options, types)
+            chosen = np.ones(block.rows, dtype=bool)
+            if condition:
+                chosen = condition.holds({name: _operand(name, rows) for name in tested}, block.rows)
+            extra = {name: _operand(name, rows).texts() for name in kept}
+            extra.setdefault("spectral_type", rows.spectral_type)
+            chosen = _checked(rows, chosen, tested_columns)
+            counts.update({key: int((where & chosen).sum()) for key, where in rows.remarks.items()})
+            stars = rows.stars(extra)
+            parts.append(stars if chosen.all() else stars[np.flatnonzero(chosen)])
+            total += block.rows
+
+    if not total:
+        raise InputError(f"{table.source} has column names but no rows; add a row for each star")
+    stars = _joined(parts, options.keep)
+    _check_usable(stars, table, options, total)
+    reading = [*layout.lines, *table.notes, *_remarks(counts), *_census(stars, options, total)]
+    return Catalogue(stars=stars, source=table.source, sha256=sha256, reading=reading)
+
+
+def _needs(name: str, option: str, table: Table, layout: Layout) -> list[str]:
+    """The columns behind a name that the user gave: the table's, one of ours, or a derived quantity."""
+    plain = layout.plain
+    pairs = {**layout.bands, **layout.measured}
+    pairs |= {f"{key}_err": pair for key, pair in pairs.items()}
+    if name in table.names:
+        return [name]
+    if name in pairs:
+        return pairs[name].columns
+    if name in plain:
+        return [plain[name]]
+    if name in ("name", "spectral_type", "atmosphere"):
+        return []
+    if column := Names(table.names).spelled(name):
+        return [column]
+    if name != "v_tan":
+        raise no_column(table, name, option, [*pairs, "v_tan", "spectral_type"])
+    motion = [plain.get("pmra"), plain.get("pmdec")] if {"pmra", "pmdec"} <= set(plain) else [plain.get("pm")]
+    if None in motion:
+        raise InputError(
+            f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME"
+        )
+    return [column for column in motion if column]
+
+
+def _operand(name: str, rows: Rows) -> Operand:
+    def computed(values: Floats) -> Operand:
+        return Operand(
+            lambda: values, lambda: np.where(np.isnan(values), "", values.astype(str)).astype(object)
+        )
+
+    def words(texts: Strings) -> Operand:
+        def refuse() -> Floats:
+            raise InputError(f"--where: {name} is text; compare it with text in quotes, as in {name} == 'DA'")
+
+        return Operand(refuse, lambda: texts)
+
+    layout = rows.layout
+    is_ours = name.removesuffix("_err") in (*layout.bands, *layout.measured)
+    if name == "spectral_type" and (name in layout.plain.values() or name not in rows.table.names):
+        return words(rows.spectral_type)
+    if is_ours and (name in layout.columns or name not in rows.table.names):
+        return computed(rows.values[name])
+    if name not in rows.table.names:
+        if name == "name":
+            return words(rows.name)
+        if name == "atmosphere":
+            helium = rows.values["helium"]
+            return words(np.select([helium == 0, helium == 1], ["H", "He"], "unknown").astype(object))
+    column = (
+        name if name in rows.table.names else layout.plain.get(name) or Names(rows.table.names).spelled(name)
+    )
+    if column is None:
+        return computed(rows.v_tan())
+    for key, pair in {**layout.bands, **layout.measured}.items():
+        if column == pair.value and pair.scale == 1:  # so that -9999 is missing under either name
+            return Operand(partial(rows.values.__getitem__, key), partial(rows.texts, column))
+    return Operand(partial(rows.numbers, column), partial(rows.texts, column))
+
+
+def _checked(rows: Rows, chosen: Booleans, tested_columns: set[str]) -> Booleans:
+    """The rows to keep, or an error for the first bad one. A row that --where could not judge counts too."""
+    bad = np.zeros(len(chosen), dtype=bool)
+    bad[list(rows.block.damage)] = True
+    for fault in rows.faults:
+        bad |= fault.rows & (chosen | (fault.column in tested_columns))
+    if bad.any() and not rows.options.skip_bad_rows:
+        row = int(bad.argmax())
+        where = place(rows.table.source, rows.block, rows.start, row)
+        skip = "or give --skip-bad-rows to flag such rows and go on"
+        if row in rows.block.damage:
+            raise InputError(f"{where}: {rows.block.damage[row]}, {skip}")
+        fault = next(fault for fault in rows.faults if fault.rows[row])
+        star = f" for {rows.name[row][:60]!r}" if "name" in rows.layout.plain else ""
+        raise InputError(f"{where}, {rows.describe(fault, row)}{star}; correct it, empty the cell, {skip}")
+    return chosen | bad
+
+
+def _joined(parts: Sequence[Stars], keep: Sequence[str]) -> Stars:
+    keys = ("name", "mag", "mag_err", "problem", *SCALARS)
+    columns = {key: np.concatenate([getattr(part, key) for part in parts]) for key in keys}
+    extra = {key: np.concatenate([part.extra[key] for part in parts]) for key in parts[0].extra}
+    if "spectral_type" not in keep and not any(extra["spectral_type"]):
+        del extra["spectral_type"]
+    return Stars(bands=parts[0].bands, extra=extra, **columns)
+
+
+def _check_usable(stars: Stars, table: Table, options: ReadOptions, total: int) -> None:
+    if not len(stars):
+        raise InputError(
+            f"{table.source}: none of its {total:,} rows meets --where {options.where!r}; loosen it"
+        )
+    if all(stars.problem):
+        raise InputError(
+            f"{table.source}: no usable rows among {len(stars):,}; in the first, {stars.name[0][:60]!r}, "
+            f"{stars.problem[0]}. Give at least one white dwarf with a magnitude and its error"
+        )
+
+
+def _remarks(counts: Mapping[tuple[str, str], int]) -> Iterator[str]:
+    grouped: dict[str, list[str]] = {}
+    for (what, column), count in counts.items():
+        if count or not column:
+            grouped.setdefault(what, []).append(f"{count:,} in {column}" if column else f"{count:,}")
+    return (f"{what}: {', '.join(places)}" for what, places in grouped.items())
+
+
+def _census(stars: Stars, options: ReadOptions, total: int) -> Iterator[str]:
+    if options.where:
+        yield f"--where keeps {len(stars):,} of {total:,} rows and leaves out {total - len(stars):,}"
+    hydrogen, helium = int((stars.helium == 0).sum()), int((stars.helium == 1).sum())
+    yield f"Atmospheres: {hydrogen:,} H, {helium:,} He, {len(stars) - hydrogen - helium:,} unknown"
+    usable = stars.problem == ""
+    if lacking := int((np.isnan(stars.parallax) & np.isnan(stars.distmod) & usable).sum()):
+        yield f"Stars with no parallax or distance modulus (see --distmod): {lacking:,}"
+    if repeated := len(stars) - len(set(stars.name)):
+        yield f"Rows that repeat an earlier name, each fitted as a star of its own: {repeated:,}"
+    if rounded := [name for name in stars.name if "+1" in name and is_rounded(name)]:
+        yield f"Ids that were rounded before they came here, such as {rounded[0]}: {len(rounded):,}"
+    if not usable.all():
+        names, problems = stars.name[~usable], stars.problem[~usable]
+        yield f"Rows that cannot be fitted: {len(names):,}; the first is {names[0]} ({problems[0]})"

@@ -126,8 +126,8 @@ def _write_ecsv(file: BinaryIO, schema: pa.Schema, batches: Batches, units: Unit
 
 def _write_parquet(file: BinaryIO, schema: pa.Schema, batches: Batches, units: Units) -> None:
     """Units go in each field's metadata, and in the table's where astropy looks for them."""
-    import pyarrow.parquet
     import yaml
+    from pyarrow import parquet
 
     fields, described = [], []
     for field in schema:
@@ -141,7 +141,7 @@ def _write_parquet(file: BinaryIO, schema: pa.Schema, batches: Batches, units: U
         widths, _, batches = _measure(spool, schema, batches)
         lengths = {f"table::len::{name}": str(widths[name]) for name in texts}
         schema = schema.with_metadata(schema.metadata | lengths)
-        with pyarrow.parquet.ParquetWriter(file, schema, use_dictionary=texts) as writer:
+        with parquet.ParquetWriter(file, schema, use_dictionary=texts) as writer:
             for batch in batches:
                 writer.write_batch(batch)
 

@@ -1,0 +1,239 @@
+"""Text tables with a separator between cells: CSV, TSV, ECSV, VizieR's TSV and BASE-9's files.
+
+Arrow splits the lines into cells, all as text, so that no identifier passes through a float. A stretch that
+Arrow refuses is split again by Python's `csv`, which can tell which rows are at fault.
+"""
+
+import codecs
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TextIO
+
+import pyarrow as pa
+import pyarrow.csv
+
+from hierwd_hpc.catalogue.header import RULE, Header, find_header, is_comment, is_empty, split
+from hierwd_hpc.catalogue.table import MAX_ROWS, Block, Table, check_size, distinct
+from hierwd_hpc.catalogue.typed import described_units
+from hierwd_hpc.errors import InputError
+
+FIRST_STRETCH = 2**19  # characters; small, because it is read twice
+STRETCH = 2**23
+MAX_LINE = 2**20
+MAX_PREAMBLE = 50_000  # lines
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+# Bytes that are not UTF-8 arrive as lone surrogates, and are then read as Western European Windows text.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+
+
+def detect_encoding(start: bytes, given: str | None) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if given:
+        return given
+    for encoding, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
+        if 2 * high_bytes.count(0) > len(high_bytes):
+            return encoding
+    return "utf-8"
+
+
+@dataclass
+class TextFile:
+    path: Path
+    source: str
+    encoding: str
+    notes: list[str] = field(default_factory=list)
+
+    def open(self) -> TextIO:
+        errors = "surrogateescape" if self.encoding.startswith("utf-8") else "strict"
+        return self.path.open(encoding=self.encoding, errors=errors)
+
+    def line(self, file: TextIO) -> str:
+        line = file.readline(MAX_LINE)
+        if len(line) == MAX_LINE:
+            raise InputError(f"{self.source} has a line of over {MAX_LINE:,} characters; is it a table?")
+        return line
+
+    def mended(self, text: str) -> str:
+        if text.isascii() or not re.search("[\udc80-\udcff]", text):
+            return text
+        note = "The text is not UTF-8 and was read as Windows-1252; if names look wrong, use --encoding"
+        if note not in self.notes:
+            self.notes.append(note)
+        return text.translate(_WINDOWS)
+
+    def head(self) -> list[str]:
+        """The comments at the top and a hundred lines more."""
+        lines: list[str] = []
+        content = 0
+        with self.open() as file:
+            while content < 100 and len(lines) < MAX_PREAMBLE and (line := self.line(file)):
+                lines.append(self.mended(line))
+                content += not (is_comment(line) or is_empty(line))
+        return lines
+
+
+def delimited_table(text: TextFile) -> Table:
+    if text.path.stat().st_size > 2 * MAX_ROWS:
+        with text.path.open("rb") as file:
+            lines = sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b""))
+        check_size(text.source, rows=lines - MAX_PREAMBLE)
+    head = text.head()
+    header = find_header(head, text.source)
+    check_size(text.source, columns=len(header.names))
+    names = distinct(header.names)
+    above = head[: header.line]
+    titles = [line for line in above if not (is_comment(line) or is_empty(line) or RULE.fullmatch(line))]
+    if titles:
+        text.notes.append(f"Column names are on line {header.line + 1}; the text above it is a title")
+
+    cells = [cell for line in head[header.first_row :] for cell in split(line, header.separator)]
+    marks = Counter(found[1] for cell in cells if (found := re.fullmatch(r"\W?[\d.,]*([.,])\d+", cell)))
+    body = _Body(text, header, names, head[header.line].rstrip("\n"))
+    return Table(
+        source=text.source,
+        names=names,
+        blocks=body.blocks,
+        units=_ecsv_units(above) or dict(zip(names, header.units, strict=False)),
+        title="".join(above),
+        decimal_comma=marks[","] > marks["."],
+        notes=text.notes,
+    )
+
+
+def _ecsv_units(comments: Sequence[str]) -> dict[str, str]:
+    if not comments or "%ECSV" not in comments[0]:
+        return {}
+    return described_units("".join(line[2:] for line in comments[1:] if line.startswith("# ")))
+
+
+@dataclass(frozen=True)
+class _Body:
+    """The lines below the header."""
+
+    text: TextFile
+    header: Header
+    names: Sequence[str]
+    header_line: str
+
+    def blocks(self, wanted: Sequence[str]) -> Iterator[Block]:
+        comments = 0
+        first = self.header.first_row + 1
+        for stretch in self._stretches():
+            lines = stretch.removesuffix("\n").split("\n")
+            numbers: Sequence[int] = range(first, first + len(lines))
+            first += len(lines)
+            if others := {n for n, line in enumerate(lines) if not self._is_row(line)}:
+                comments += sum(self._is_hidden_row(lines[n]) for n in others)
+                numbers = [number for n, number in enumerate(numbers) if n not in others]
+                lines = [line for n, line in enumerate(lines) if n not in others]
+            if lines:
+                yield self._by_arrow(lines, numbers, wanted) or self._by_python(lines, numbers, wanted)
+        note = f"Rows that begin with # are comments and were passed over: {comments:,}"
+        if comments and note not in self.text.notes:
+            self.text.notes.append(note)
+
+    def _stretches(self) -> Iterator[str]:
+        """Whole lines, cut outside quotes."""
+        with self.text.open() as file:
+            for _ in range(self.header.first_row):
+                file.readline()
+            size = FIRST_STRETCH
+            while stretch := file.read(size):
+                parts = [stretch, self.text.line(file)]
+                quotes = sum(part.count('"') for part in parts if '"' in part)
+                while quotes % 2 and len(parts) < 100:
+                    parts.append(self.text.line(file))
+                    quotes += parts[-1].count('"')
+                yield self.text.mended("".join(parts))
+                size = STRETCH
+
+    def _is_row(self, line: str) -> bool:
+        if line[:1].isalnum():
+            return line != self.header_line  # files joined end to end repeat it
+        passed_over = is_empty(line) or is_comment(line) or RULE.fullmatch(line) or line == "\x1a"
+        return not passed_over and line.lstrip("\ufeff") != self.header_line
+
+    def _is_hidden_row(self, line: str) -> bool:
+        return is_comment(line) and len(split(line.lstrip("# "), self.header.separator)) == len(self.names)
+
+    def _by_arrow(self, lines: list[str], numbers: Sequence[int], wanted: Sequence[str]) -> Block | None:
+        separator = self.header.separator
+        text = "\n".join([*lines, ""])
+        if '"' in text and (separator == " " or f'{separator} "' in text or text.count('"') % 2):
+            return None
+        if separator == " ":
+            text, separator = "\n".join(["\t".join(line.split()) for line in [*lines, ""]]), "\t"
+        data = text.encode()
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.py_buffer(data),
+                pyarrow.csv.ReadOptions(column_names=self.names, use_threads=False, block_size=len(data) + 1),
+                pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+                pyarrow.csv.ConvertOptions(
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.string()),
+                    strings_can_be_null=True,
+                    null_values=[""],
+                    check_utf8=False,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != len(lines):  # a cell runs over several lines, or a quote is left open
+            return None
+        return Block(len(lines), {name: table[name].combine_chunks() for name in wanted}, lines=numbers)
+
+    def _by_python(self, lines: list[str], numbers: Sequence[int], wanted: Sequence[str]) -> Block:
+        separator, width = self.header.separator, len(self.names)
+        named = len(list(itertools.dropwhile(lambda name: not name, self.header.names[::-1])))
+        if separator == " ":
+            lines = [line.replace("\t", " ").strip() for line in lines]
+        rows: list[list[str]] = []
+        starts, damage = [], {}
+        start = 0
+        while start < len(lines):
+            row, used = _record(lines, start, separator)
+            if row is None:
+                damage[len(rows)] = "a quotation mark is not closed; close or remove it"
+            elif len(row) < named or any(cell.strip() for cell in row[width:]):
+                cure = "write nan for a missing value" if separator == " " else "check its separators"
+                damage[len(rows)] = f"it has {len(row)} cells under {named} column names; {cure}"
+            row = row or [""]
+            rows.append(((row[:1] if len(rows) in damage else row) + [""] * width)[:width])
+            starts.append(numbers[start])
+            start += used
+        position = {name: n for n, name in enumerate(self.names)}
+        columns = {
+            name: pa.array([row[position[name]] or None for row in rows], pa.string()) for name in wanted
+        }
+        return Block(len(rows), columns, damage, starts)
+
+
+def _record(lines: Sequence[str], start: int, separator: str) -> tuple[list[str] | None, int]:
+    """The cells of the row that begins at a line, and how many lines it takes."""
+    if '"' not in lines[start]:
+        return lines[start].split(None if separator == " " else separator), 1
+    following = [f"{line}\n" for line in lines[start : start + 20]]
+    for strict in (False, True):  # only a row of several lines must have perfect quotes
+        reader = csv.reader([*following, ""], delimiter=separator, skipinitialspace=True, strict=strict)
+        try:
+            row = next(reader)
+        except csv.Error:
+            break
+        if strict or reader.line_num == 1:
+            return row, reader.line_num
+    return None, 1

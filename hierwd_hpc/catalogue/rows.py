@@ -1,0 +1,253 @@
+"""One block of a table as stars, with everything that was wrong or missing in it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hierwd_hpc.arrays import Booleans, Floats, Strings
+from hierwd_hpc.catalogue import cells, spectra
+from hierwd_hpc.catalogue.layout import Layout
+from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.passbands import Measured
+from hierwd_hpc.catalogue.table import Block, Table
+from hierwd_hpc.stars.photometry import SCALARS, Stars
+
+MAG_PER_FLUX = 2.5 / np.log(10)
+KM_S_PER_AU_YR = 4.740470
+HELIUM_BY_STAGE = {3: np.nan, 31: 0.0, 32: 1.0}  # BASE-9's white dwarfs
+LARGEST = {"mag": 90, "parallax": 1e5, "distmod": 50, "feh": 9, "av": 50}  # beyond these, a value is a slip
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Cells that cannot be what their column holds."""
+
+    rows: Booleans
+    column: str
+    what: str  # follows the cell's text in a sentence
+
+
+class Rows:
+    def __init__(
+        self,
+        block: Block,
+        start: int,
+        table: Table,
+        layout: Layout,
+        options: ReadOptions,
+        types: spectra.SpectralTypes | None,
+    ) -> None:
+        self.block, self.start, self.table = block, start, table
+        self.layout, self.options, self.types = layout, options, types
+        self.faults: list[Fault] = []
+        self.remarks: dict[tuple[str, str], Booleans] = {}  # (what was done, to which column) -> rows
+        self.values: dict[str, Floats] = {}  # by our names
+        self._numbers: dict[str, Floats] = {}
+        self._texts: dict[str, Strings] = {}
+
+        for band, pair in layout.bands.items():
+            self.values[band], self.values[f"{band}_err"] = self._magnitude(pair)
+        for key in ("parallax", "distmod", "feh", "av"):
+            self.values[key], self.values[f"{key}_err"] = self._prior(key)
+        if layout.dialect == "montreal":
+            self._drop_copied_u()
+        if options.distmod:
+            lacking = np.isnan(self.values["parallax"]) & np.isnan(self.values["distmod"])
+            self.values["distmod"][lacking], self.values["distmod_err"][lacking] = options.distmod
+        self.values["helium"] = self._helium()
+
+    def numbers(self, column: str) -> Floats:
+        if column not in self._numbers:
+            values, is_text = cells.numbers(
+                self.block.columns[column], decimal_comma=self.table.decimal_comma
+            )
+            self._fault(is_text, column, "is not a number")
+            self._numbers[column] = values
+        return self._numbers[column]
+
+    def texts(self, column: str | None) -> Strings:
+        if column is None:
+            return np.full(self.block.rows, "", dtype=object)
+        if column not in self._texts:
+            self._texts[column] = cells.texts(self.block.columns[column])
+        return self._texts[column]
+
+    def _fault(self, rows: Booleans, column: str, what: str) -> None:
+        if rows.any():
+            self.faults.append(Fault(rows, column, what))
+
+    def _nothing(self) -> Floats:
+        return np.full(self.block.rows, np.nan)
+
+    def _bounded(self, column: str, missing: Booleans, largest: float) -> Floats:
+        values = np.where(missing, np.nan, self.numbers(column))
+        impossible = np.abs(values) >= largest
+        self._fault(impossible, column, "is not a possible value")
+        return np.where(impossible, np.nan, values)
+
+    def _positive(self, column: str, needed: Booleans, *, missing: Booleans, zero: bool = False) -> Floats:
+        """An error, which is checked only beside a value."""
+        values = np.where(missing | ~needed, np.nan, self.numbers(column))
+        wrong = (values < 0) | ((values == 0) & (not zero)) | np.isinf(values)
+        self._fault(wrong, column, "is not a positive error")
+        return np.where(wrong, np.nan, values)
+
+    def _magnitude(self, pair: Measured) -> tuple[Floats, Floats]:
+        raw = self.numbers(pair.value)
+        missing = cells.is_mark(raw) | (np.abs(raw + 9.95) <= 0.051)
+        if pair.error and not pair.flux:
+            stated = self.numbers(pair.error)
+            missing |= cells.is_mark(stated) | ((raw == 0) & (stated == 0))
+            missing |= (
+                (stated < 0) if self.layout.dialect == "base9" else np.abs(np.abs(stated) - 9.995) < 0.0051
+            )
+        self.remarks["Marks such as 99.999 and -9999 read as missing", pair.value] = missing & ~np.isnan(raw)
+        mag = self._bounded(pair.value, missing, LARGEST["mag"])
+        error = self._magnitude_error(pair, ~np.isnan(mag))
+        lacking = ~np.isnan(mag) & np.isnan(error)
+        if self.options.mag_err is None:
+            what = "Magnitudes left out for want of an error (see --mag-err)"
+            mag[lacking] = np.nan
+        else:
+            what = f"Magnitudes given an error of {self.options.mag_err}"
+            error[lacking] = self.options.mag_err
+        self.remarks[what, pair.value] = lacking
+        return mag, error
+
+    def _magnitude_error(self, pair: Measured, needed: Booleans) -> Floats:
+        def flux_like(column: str) -> Floats:
+            values = self.numbers(column)
+            return self._positive(column, needed, missing=cells.is_mark(values) & (values < 0))
+
+        if pair.signal:
+            return MAG_PER_FLUX / flux_like(pair.signal)
+        if pair.error and pair.flux:
+            return MAG_PER_FLUX * flux_like(pair.error) / flux_like(pair.flux)
+        if pair.error:
+            return self._positive(
+                pair.error, needed, missing=(self.numbers(pair.error) == 0) & pair.zero_is_missing
+            )
+        return self._nothing()
+
+    def _prior(self, key: str) -> tuple[Floats, Floats]:
+        pair = self.layout.measured.get(key)
+        if pair is None:
+            return self._nothing(), self._nothing()
+        raw = self.numbers(pair.value)
+        missing = cells.is_mark(raw)
+        if key == "parallax":  # a star at 10 pc has 99.99 mas
+            missing &= (raw < 0) | (raw >= 999)
+        else:
+            missing |= np.abs(raw + 9.95) <= 0.051
+        self.remarks["Marks such as 99.999 and -9999 read as missing", pair.value] = missing
+        value = self._bounded(pair.value, missing, LARGEST[key] / pair.scale)
+        given, is_distance = ~np.isnan(value), key in ("parallax", "distmod")
+        error = self._nothing()
+        if pair.error:
+            marks = cells.is_mark(self.numbers(pair.error))
+            error = self._positive(pair.error, given, missing=marks, zero=not is_distance)
+        lacking = given & np.isnan(error)
+        if is_distance:
+            self.remarks["Distances left out for want of an error", pair.value] = lacking
+            value[lacking] = np.nan
+        else:
+            error[lacking] = 0
+        return value * pair.scale, error * pair.scale
+
+    def _drop_copied_u(self) -> None:
+        """Exports of the Montreal database can have Pan-STARRS g in the column of SDSS u."""
+        if "sdss_u" in self.values:
+            others = [self.values[band] for band in ("sdss_g", "sdss_r") if band in self.values]
+            alone = ~np.isnan(self.values["sdss_u"]) & np.isnan(others).all(axis=0) & bool(others)
+            what = "Left out, since with no SDSS g or r beside it this export's u is often Pan-STARRS g"
+            self.remarks[what, self.layout.bands["sdss_u"].value] = alone
+            self.values["sdss_u"][alone] = self.values["sdss_u_err"][alone] = np.nan
+
+    @cached_property
+    def name(self) -> Strings:
+        name = self.texts(self.layout.plain.get("name")).copy()
+        if (nameless := name == "").any():
+            name[nameless] = self.texts(self.layout.plain.get("gaia_id"))[nameless]
+            rows = np.flatnonzero(name == "")
+            name[rows] = [f"row {self.start + row + 1}" for row in rows]
+        return name
+
+    @cached_property
+    def spectral_type(self) -> Strings:
+        """The catalogue's own, else the joined table's, else what stands in the atmosphere column."""
+        plain = self.layout.plain
+        known = self.texts(plain.get("spectral_type")).copy()
+        if self.types:
+            joined = np.zeros(len(known), dtype=bool)
+            for column in dict.fromkeys(plain[key] for key in ("gaia_id", "name") if key in plain):
+                found = self.types.of(self.texts(column))
+                known = np.where(known == "", found, known)
+                joined |= found != ""
+            self.remarks[f"Stars found in {self.types.source}", ""] = joined
+        atmosphere = self.texts(plain.get("atmosphere"))
+        for text in {text for text in set(atmosphere) if text.startswith("D")}:
+            known[(known == "") & (atmosphere == text)] = text
+        return known
+
+    def _helium(self) -> Floats:
+        """From the first source that knows."""
+        plain, sources = self.layout.plain, [self._nothing()]
+        if column := plain.get("helium"):
+            chance = self.numbers(column)
+            self._fault((chance < 0) | (chance > 1), column, "is not a probability from 0 to 1")
+            sources.append(np.where((chance < 0) | (chance > 1), np.nan, chance))
+        if column := plain.get("atmosphere"):
+            if self.layout.dialect != "montreal":
+                self._fault(
+                    spectra.is_nonsense(self.texts(column)), column, "is not H, He or a spectral type"
+                )
+            sources.append(spectra.helium(self.texts(column)))
+        if column := plain.get("stage"):
+            sources.append(np.array([HELIUM_BY_STAGE.get(stage, np.nan) for stage in self.numbers(column)]))
+        if self.types or "spectral_type" in plain:
+            sources.append(spectra.helium(self.spectral_type))
+        if self.options.atmosphere:
+            sources.append(np.full(self.block.rows, spectra.helium_of(self.options.atmosphere)))
+        helium = sources[0]
+        for source in sources[1:]:
+            helium = np.where(np.isnan(helium), source, helium)
+        return helium
+
+    def v_tan(self) -> Floats:
+        """Tangential velocity in km/s; NaN without a positive parallax or a distance modulus."""
+        plain, parallax = self.layout.plain, self.values["parallax"]
+        if "pmra" in plain and "pmdec" in plain:
+            motion = np.hypot(self.numbers(plain["pmra"]), self.numbers(plain["pmdec"]))
+        else:
+            motion = self.numbers(plain["pm"])
+        parallax = np.where(np.isnan(parallax), 10 ** (2 - self.values["distmod"] / 5), parallax)
+        return KM_S_PER_AU_YR * motion / np.where(parallax > 0, parallax, np.nan)
+
+    def stars(self, extra: Mapping[str, Strings]) -> Stars:
+        bands, values = tuple(self.layout.bands), self.values
+        mag = np.stack([values[band] for band in bands], axis=1)
+        problem = np.full(self.block.rows, "", dtype=object)
+        problem[np.isnan(mag).all(axis=1)] = "no band has both a magnitude and an error"
+        if column := self.layout.plain.get("stage"):
+            other = ~np.isin(self.numbers(column), list(HELIUM_BY_STAGE))
+            problem[other] = "its BASE-9 stage is not that of a white dwarf (3, 31 or 32)"
+        for fault in reversed(self.faults):
+            for row in np.flatnonzero(fault.rows).tolist():
+                problem[row] = self.describe(fault, row)
+        for row, damage in self.block.damage.items():
+            problem[row] = damage.partition(";")[0]
+        return Stars(
+            name=self.name,
+            bands=bands,
+            mag=mag,
+            mag_err=np.stack([values[f"{band}_err"] for band in bands], axis=1),
+            problem=problem,
+            extra=extra,
+            **{key: values[key] for key in SCALARS},
+        )
+
+    def describe(self, fault: Fault, row: int) -> str:
+        cell = str(self.block.columns[fault.column][row]).strip()
+        return f"column {fault.column}: {cell[:40]!r} {fault.what}"

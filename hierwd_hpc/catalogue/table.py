@@ -1,0 +1,76 @@
+"""A table of any format, as named columns that arrive in blocks of rows."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.catalogue import cells
+from hierwd_hpc.errors import InputError
+
+# Gaia has 1.3 million white dwarf candidates, and its widest table has 226 columns.
+MAX_ROWS = 20_000_000
+MAX_COLUMNS = 2_000
+BLOCK_ROWS = 65_536
+SAMPLE_ROWS = 2_000
+
+
+@dataclass(frozen=True)
+class Block:
+    rows: int
+    columns: Mapping[str, pa.Array]
+    damage: Mapping[int, str] = field(default_factory=dict)  # rows that could not be split into cells
+    lines: Sequence[int] = ()  # each row's line in a text file
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    source: str  # what messages call it
+    names: Sequence[str]  # distinct; see `distinct`
+    blocks: Callable[[Sequence[str]], Iterator[Block]]  # reads the named columns from the first row on
+    units: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""  # comments and metadata, which may say where the data came from
+    decimal_comma: bool = False
+    notes: list[str] = field(default_factory=list)  # what reading passed over; complete after the last block
+
+    @cached_property
+    def sample(self) -> Mapping[str, pa.Array]:
+        """The first rows of every column."""
+        for block in self.blocks(self.names):
+            if block.rows:
+                return {name: column[:SAMPLE_ROWS] for name, column in block.columns.items()}
+        return dict.fromkeys(self.names, pa.nulls(0, pa.string()))
+
+    def sampled(self, name: str) -> Floats:
+        """The first rows of a column as numbers; NaN for anything else."""
+        values, _ = cells.numbers(self.sample[name], decimal_comma=self.decimal_comma)
+        return np.where(np.isfinite(values) & ~cells.is_mark(values), values, np.nan)
+
+    def repeats(self, name: str) -> bool:
+        return f"{name}#2" in self.names
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """Trimmed names, with #2, #3... after a repeated one. A column with no name becomes #1, #2..."""
+    seen: dict[str, int] = {}
+    result = []
+    for name in (name.strip(cells.SPACES) for name in names):
+        seen[name] = seen.get(name, 0) + 1
+        result.append(name if name and seen[name] == 1 else f"{name}#{seen[name]}")
+    return result
+
+
+def check_size(source: str, *, rows: int = 0, columns: int = 0) -> None:
+    if rows > MAX_ROWS:
+        raise InputError(f"{source} has more than {MAX_ROWS:,} rows, the limit; split it or select fewer")
+    if columns > MAX_COLUMNS:
+        raise InputError(f"{source} has {columns:,} columns and the limit is {MAX_COLUMNS:,}; keep fewer")
+
+
+def place(source: str, block: Block, start: int, row: int) -> str:
+    """How messages point at a row of a block that follows `start` others. The first star is row 1."""
+    line = f" (line {block.lines[row]})" if block.lines else ""
+    return f"{source}, row {start + row + 1}{line}"
