@@ -34,7 +34,7 @@ def _cache_roots() -> Iterator[Path]:
 @cache
 def _cache_folder(package: Path) -> Path | None:
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    checksum = hashlib.sha256(b"".join(text for text in sources if b"hierwd_hpc.compiled" in text))
+    checksum = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text or b"@inline" in text))
     for root in _cache_roots():
         folder = root / f"{platform.node()}-{numba.__version__}-{checksum.hexdigest()[:16]}"
         try:
@@ -59,6 +59,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = usual
+
+
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel can be called without a wait for the compiler."""
+    folder = _cache_folder(Path(inspect.getfile(compiled.py_func)).parent)
+    return bool(compiled.signatures) or (folder is not None and any(folder.glob(f"*/*.{compiled.__name__}-*.nbc")))
 
 
 def inline(function: Function) -> Function:

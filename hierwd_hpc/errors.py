@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from numbers import Integral
 
 
 class HierwdError(Exception):
@@ -18,3 +19,8 @@ def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.7)
     hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
     return InputError(f"unknown {kind} {name!r}: {hint} from {', '.join(known)}")
+
+
+def whole_number(what: str, value: object, low: int, high: int) -> None:
+    if not (isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high):
+        raise InputError(f"{what} is {value}: give a whole number from {low:,} to {high:,}")

@@ -12,7 +12,16 @@ from hierwd_hpc.errors import unknown
 from hierwd_hpc.physics.interpolation import bilinear, linear
 from hierwd_hpc.physics.sources import Sources
 
-COOLING = ("bedard", "bedard-thick", "bedard-thin", "renedo", "renedo-base9", "la-plata", "basti", "basti-nosep")
+COOLING = (
+    "bedard",
+    "bedard-thick",
+    "bedard-thin",
+    "renedo",
+    "renedo-base9",
+    "la-plata",
+    "basti",
+    "basti-nosep",
+)
 
 # Every table of white dwarfs is extended to span these masses, in Msun.
 MASSES = np.linspace(0.15, 1.45, 27)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.arrays import Floats
+from hierwd_hpc.population.mixture import Mixture
 
 METHODS = ("fb", "eb", "eb-log", "eb-inv")
 # EB takes the mode of p(gamma, tau) * tau ** power: the mode in tau, in log tau or in 1 / tau.
 TAU_POWER = {"eb": 0, "eb-log": 1, "eb-inv": 2}
 FEWEST_STARS = {"fb": 3, "eb": 2, "eb-log": 2, "eb-inv": 3}
+LEVELS = ("p16", "p50", "p84")
 
 Labelled = tuple[tuple[str, ...], np.ndarray]  # the names of an array's dimensions, and the array
 
@@ -23,7 +25,6 @@ class Pooled:
     summary: dict[str, Any]
     # For the store: FB's `gamma` and `tau` as (chain, draw), traces, grids.
     arrays: dict[str, Labelled] = field(default_factory=dict)
-    # curves.AGE_SUMMARY of each pooled star, (star,), if the algorithm gives it. Otherwise it is worked out
-    # from the likelihood curves and `age_prior`.
-    star_ages: dict[str, Floats] | None = None
+    star_ages: dict[str, Floats] | None = None  # curves.AGE_SUMMARY of each pooled star, (star,)
+    mixture: Mixture | None = None  # the population as a prior on age, if the algorithm works on the curves
     warnings: tuple[str, ...] = ()

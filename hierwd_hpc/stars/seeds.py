@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from hierwd_hpc.stars.photometry import SCALARS, Stars
 
 
-def _mix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
+def mix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
     """One step of SplitMix64 (Steele, Lea & Flood 2014)."""
     state = state + np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -15,8 +15,8 @@ def _mix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
 
 
 def star_seeds(stars: Stars, seed: int) -> NDArray[np.uint64]:
-    state = _mix(np.full(len(stars), seed % 2**64, dtype=np.uint64))
+    state = mix(np.full(len(stars), seed % 2**64, dtype=np.uint64))
     for column in (*stars.mag.T, *stars.mag_err.T, *(getattr(stars, key) for key in SCALARS)):
         bits = np.array(column + 0.0, dtype=np.float64).view(np.uint64)
-        state = np.where(np.isnan(column), state, _mix(state ^ bits))
+        state = np.where(np.isnan(column), state, mix(state ^ bits))
     return state

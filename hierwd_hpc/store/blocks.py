@@ -6,6 +6,7 @@ matches its files. So a task may die at any point or run twice, and damage is fo
 """
 
 import json
+import os
 import secrets
 import shutil
 import warnings
@@ -23,6 +24,7 @@ from hierwd_hpc.store.arrays import Labelled, Spec
 from hierwd_hpc.store.claims import claim, is_claimed, lock_file
 
 FORMAT_VERSION = 1
+STUDY_STORE = "study.zarr"
 _AGAIN = "run the command that made the store again, and it will redo that part"
 
 
@@ -33,7 +35,7 @@ def _attributes(path: Path) -> dict[str, Any]:
         return {}
 
 
-def kind_of(path: str | Path) -> str | None:
+def kind_of(path: str | os.PathLike[str]) -> str | None:
     """ "run" or "study" for one of our stores, and None for anything else."""
     return _attributes(Path(path)).get("hierwd_store")
 
@@ -41,15 +43,15 @@ def kind_of(path: str | Path) -> str | None:
 class BlockStore:
     """An open store. It pickles as its path and attributes, so a task can carry it."""
 
-    KIND: ClassVar[str]
+    KIND: ClassVar[str] = ""  # of a subclass's stores; this class opens any kind
 
-    def __init__(self, path: str | Path) -> None:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self.attrs = _attributes(self.path)
         if not self.path.exists():
-            raise InputError(f"{path}: no such {self.KIND}; check the path")
-        if self.attrs.get("hierwd_store") != self.KIND:
-            raise InputError(f"{path} is not a {self.KIND} of hierwd: give the folder that --out named")
+            raise InputError(f"{path}: no such {self.KIND or 'run'}; check the path")
+        if (kind := self.attrs.get("hierwd_store")) is None or self.KIND not in ("", kind):
+            raise InputError(f"{path} is not a {self.KIND or 'run'} of hierwd: give the folder that --out named")
         if self.attrs["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format {self.attrs['format_version']} and this release reads up to "
@@ -57,10 +59,21 @@ class BlockStore:
             )
         self._layout = self.attrs["layout"]
 
+    @staticmethod
+    def of_any_kind(path: str | os.PathLike[str]) -> "BlockStore":
+        """A run, or the store within a study's folder."""
+        within = Path(path) / STUDY_STORE
+        return BlockStore(within if within.is_dir() else path)
+
     @classmethod
     @contextmanager
     def writing(
-        cls, path: str | Path, settings: Mapping[str, Any], build: Callable[[Path], None], *, overwrite: bool
+        cls,
+        path: str | os.PathLike[str],
+        settings: Mapping[str, Any],
+        build: Callable[[Path], None],
+        *,
+        overwrite: bool,
     ) -> Iterator[Self]:
         """Claim the store at `path`: the one there if it has these `settings`, else a new one from `build`.
 
@@ -72,6 +85,7 @@ class BlockStore:
             if exists:
                 claims.enter_context(claim(path))
             if overwrite or not exists:
+                path.parent.mkdir(parents=True, exist_ok=True)
                 with _beside(path) as new, _beside(path) as old:
                     build(new)
                     if exists:
@@ -115,7 +129,12 @@ class BlockStore:
         """Lay out a store. `attrs` has its `settings`. `inputs` and `results` are cut in blocks along `axis`."""
         layout = {"axis": axis, "length": length, "block_size": block_size, "salt": secrets.randbits(32)}
         layout |= {"inputs": list(inputs), "results": list(results)}
-        ours = {"hierwd_store": cls.KIND, "format_version": FORMAT_VERSION, "finished": False, "layout": layout}
+        ours = {
+            "hierwd_store": cls.KIND,
+            "format_version": FORMAT_VERSION,
+            "finished": False,
+            "layout": layout,
+        }
         root = zarr.create_group(path, attributes=_as_json({**ours, **attrs}), zarr_format=3)
         given = {name: Spec(dims, values.shape, values.dtype) for name, (dims, values) in inputs.items()}
         for name, spec in {**given, **results}.items():

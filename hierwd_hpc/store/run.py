@@ -53,7 +53,13 @@ class RunStore(BlockStore):
         limits = [grid.min_log_age, grid.max_log_age, grid.resolution]
         cls.create(
             path,
-            attrs={**attrs, "bands": stars.bands, "extra": list(stars.extra), "draws": draws, "age_grid": limits},
+            attrs={
+                **attrs,
+                "bands": stars.bands,
+                "extra": list(stars.extra),
+                "draws": draws,
+                "age_grid": limits,
+            },
             axis="star",
             length=count,
             block_size=block_size,
@@ -74,7 +80,10 @@ class RunStore(BlockStore):
             inputs["observed_data/mag"] = ("star", "band"), stars.mag
             inputs["observed_data/mag_err"] = ("star", "band"), stars.mag_err
         if stars.extra:
-            inputs["observed_data/extra"] = ("star", "extra_column"), np.stack(list(stars.extra.values()), axis=1)
+            inputs["observed_data/extra"] = (
+                ("star", "extra_column"),
+                np.stack(list(stars.extra.values()), axis=1),
+            )
         return inputs
 
     @staticmethod
@@ -82,6 +91,11 @@ class RunStore(BlockStore):
         """The size before compression, which leaves about two thirds of it."""
         numbers = 4 * (len(DRAWN) * draws + len(grid)) + 8 * (len(SUMMARY) + len(SCALARS) + 24)
         return len(stars) * (numbers + 20 * len(stars.bands) + 16 * len(stars.extra)) + 2**18
+
+    @staticmethod
+    def log_folder(path: Path) -> Path:
+        """Where an outside engine keeps the logs of failed stars: beside the store, which holds only Zarr."""
+        return path.absolute().with_name(f"{path.absolute().name}.logs")
 
     @property
     def settings(self) -> dict[str, Any]:

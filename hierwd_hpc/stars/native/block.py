@@ -127,11 +127,25 @@ def fit_stars(
                 marginal.add_lifetimes(posterior, work.ages, cells, strips, single)
                 if not _describe_age(results.summary[star], results.curve[star], work):
                     break
-                _put(results.summary[star], _ZAMS_MASS, marginal.log_zams_quantiles(posterior, cells, strips, single))
+                _put(
+                    results.summary[star],
+                    _ZAMS_MASS,
+                    marginal.log_zams_quantiles(posterior, cells, strips, single),
+                )
             white_dwarf = stage == use_free
             if white_dwarf:
                 _describe_white_dwarf(results.summary[star], results.best[star], posterior, cells, strips)
-            draw(results.draws, star, data.seed[star], posterior, cells, strips, problems, stage == 0, white_dwarf)
+            draw(
+                results.draws,
+                star,
+                data.seed[star],
+                posterior,
+                cells,
+                strips,
+                problems,
+                stage == 0,
+                white_dwarf,
+            )
 
         for level in range(3):
             summary = results.summary[star]
@@ -167,8 +181,16 @@ def _put(summary: Floats, column: int, quantiles: tuple[float, float, float]) ->
 def _describe_white_dwarf(summary: Floats, best: Floats, posterior: Posterior, cells: Cells, strips: int) -> None:
     count = cells.count[:strips]
     _put(summary, _WD_MASS, marginal.mass_quantiles(posterior, cells, strips))
-    _put(summary, _TEFF, marginal.cell_quantiles(posterior, count, cells.log_teff, cells.teff_width, cells.teff_shear, False))
-    _put(summary, _COOLING_AGE, marginal.cell_quantiles(posterior, count, cells.root, cells.root_width, cells.root_shear, True))
+    _put(
+        summary,
+        _TEFF,
+        marginal.cell_quantiles(posterior, count, cells.log_teff, cells.teff_width, cells.teff_shear, False),
+    )
+    _put(
+        summary,
+        _COOLING_AGE,
+        marginal.cell_quantiles(posterior, count, cells.root, cells.root_width, cells.root_shear, True),
+    )
     summary[_DISTMOD], summary[_DISTMOD_SD], summary[_HELIUM], strip, cell = marginal.moments(posterior, cells, strips)
     summary[_CHI2] = max(cells.chi2[strip, cell], 0.0)
     best[0], best[1], best[2] = cells.wd_mass[strip], cells.log_teff[strip, cell], cells.helium[strip]

@@ -3,7 +3,6 @@
 A `strip` is one run of cells in one row. A row has several where the photometry allows several Teff.
 """
 
-
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,14 @@ import numpy as np
 from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.compiled import kernel
 from hierwd_hpc.stars.native.numerics import clip, locate, quick_exp
-from hierwd_hpc.stars.native.search import DEPTH, MOST_ISLANDS, Problem, log_mass_prior, progenitor_node, scan_row
+from hierwd_hpc.stars.native.search import (
+    DEPTH,
+    MOST_ISLANDS,
+    Problem,
+    log_mass_prior,
+    progenitor_node,
+    scan_row,
+)
 from hierwd_hpc.stars.native.surface import against_distance, colour_chi2, mass_node, modulus_at, span_below
 from hierwd_hpc.stars.native.tables import ROOT_STEP, root_at, teff_at, track_of
 
@@ -208,5 +214,3 @@ def weigh(cells: Cells, strips: int) -> None:
             before = here
         for cell in range(count):
             weight[cell] *= cells.root_width[strip, cell] * cells.mass_width[strip]
-
-

@@ -106,7 +106,10 @@ def draw(
                 if attempt:
                     across, along, through = _uniforms(seed, index, 2 + attempt)
                     wd_mass, root = _in_cell(cells, strip, cell, across, along)
-                node, step = progenitor_node(progenitors, wd_mass), locate_even(between(first, last, through), steps)
+                node, step = (
+                    progenitor_node(progenitors, wd_mass),
+                    locate_even(between(first, last, through), steps),
+                )
                 age = root**4 + _on_path(progenitors.lifetime, node, step)
                 if progenitors.min_age <= age <= progenitors.max_age:
                     break
@@ -133,6 +136,8 @@ def _appearance(problem: Problem, wd_mass: float, root: float, j: int, uniform: 
     nodes = problem.tables.log_teff
     log_teff = teff_at(problem.tables.tracks, track_of(problem.tables, wd_mass), root)
     start, heavier = mass_node(wd_mass, len(nodes))
-    modulus = modulus_at(problem.surface, start + j, len(nodes), heavier, (log_teff - nodes[j]) / (nodes[j + 1] - nodes[j]))
+    modulus = modulus_at(
+        problem.surface, start + j, len(nodes), heavier, (log_teff - nodes[j]) / (nodes[j + 1] - nodes[j])
+    )
     _, _, mean, variance = against_distance(problem.distance, modulus)
     return log_teff, mean + math.sqrt(variance) * _normal(uniform)

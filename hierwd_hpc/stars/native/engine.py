@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.arrays import Floats
+from hierwd_hpc.compiled import is_cached
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
@@ -32,6 +33,9 @@ class NativeEngine:
 
     def describe(self) -> dict[str, Any]:
         return {"name": "native"}
+
+    def is_compiled(self) -> bool:
+        return is_cached(fit_stars)
 
     def fit(self, stars: Stars, *, draws: int, seed: int, age_prior: tuple[float, float] | None = None) -> Fits:
         """See `Engine.fit`. With an `age_prior`, only log age is summarised and drawn."""

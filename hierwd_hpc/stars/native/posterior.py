@@ -70,7 +70,15 @@ def _midway(table: Floats, node: tuple[int, float], first: int, last: int) -> fl
 def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int, progenitors: Progenitors) -> None:
     """Fill the posterior weights, and the histogram of the likelihood over total age."""
     path = posterior.path
-    lifetime, spread, shear, share, low, high, density = path[0], path[1], path[2], path[3], path[4], path[5], path[6]
+    lifetime, spread, shear, share, low, high, density = (
+        path[0],
+        path[1],
+        path[2],
+        path[3],
+        path[4],
+        path[5],
+        path[6],
+    )
     count, steps = lifetime_cells(progenitors), ages.steps
     bins = len(steps) - 2.0
     steps[:] = 0.0
@@ -91,7 +99,11 @@ def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int
         of_lifetime[:] = 0.0
         posterior.of_strip[strip] = 0.0
         for cell in range(cells.count[strip]):
-            root, weight, joint = cells.root[strip, cell], cells.weight[strip, cell], posterior.joint[strip, cell]
+            root, weight, joint = (
+                cells.root[strip, cell],
+                cells.weight[strip, cell],
+                posterior.joint[strip, cell],
+            )
             cooling_age = root**4
             cooling_spread = (4 * root**3 * cells.root_width[strip, cell]) ** 2
             cooling_shear = 4 * cooling_age * cells.root_shear[strip]
@@ -205,7 +217,13 @@ def log_zams_quantiles(
                 + (along_path(table, heavy, middle) - along_path(table, light, middle)) ** 2
                 + 12 * along_path(progenitors.log_zams_sd, node, middle) ** 2
             )
-            _set_box(posterior, box, _midway(table, node, first, last), square_width, posterior.of_lifetime[strip, k])
+            _set_box(
+                posterior,
+                box,
+                _midway(table, node, first, last),
+                square_width,
+                posterior.of_lifetime[strip, k],
+            )
             box += 1
     return _quantiles(posterior, box)
 

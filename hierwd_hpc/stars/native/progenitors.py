@@ -98,7 +98,15 @@ def _without_scatter(
         share = np.diff(ndtr((metals - feh) / feh_err))
     lifetime = 10 ** (physics.lifetimes.log_lifetime(zams[:, None], metals) - 9)
     zeros = np.zeros_like(lifetime)
-    return masses, np.outer(mass_density, share), lifetime, np.log10(zams)[:, None] + zeros, zeros, metals + zeros, zeros
+    return (
+        masses,
+        np.outer(mass_density, share),
+        lifetime,
+        np.log10(zams)[:, None] + zeros,
+        zeros,
+        metals + zeros,
+        zeros,
+    )
 
 
 def _with_scatter(

@@ -90,7 +90,10 @@ def scan_row(problem: Problem, wd_mass: float) -> tuple[int, float, float]:
     if last <= first:
         return -1, first, last
     track = track_of(tables, wd_mass)
-    coolest, hottest = teff_at(tables.coolest_so_far, track, last), teff_at(tables.hottest_to_come, track, first)
+    coolest, hottest = (
+        teff_at(tables.coolest_so_far, track, last),
+        teff_at(tables.hottest_to_come, track, first),
+    )
     best = fill_row(problem.row, problem.surface, tables.log_teff, wd_mass, coolest, hottest)
     return (best if problem.row.least[best] < np.inf else -1), first, last
 

@@ -1,0 +1,116 @@
+"""Catalogues drawn from the model, with the true values beside the measurements."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.errors import InputError
+from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.physics.cooling import MASSES
+from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+
+# The errors of the paper's simulation, in magnitudes.
+PAPER_ERRORS = {
+    "sdss_u": 0.304,
+    "sdss_g": 0.092,
+    "sdss_r": 0.027,
+    "sdss_i": 0.026,
+    "sdss_z": 0.068,
+    "2mass_j": 0.062,
+    "2mass_h": 0.086,
+    "2mass_ks": 0.083,
+}
+
+Draw = Callable[[np.random.Generator, int], Floats]  # so many values of one quantity
+
+
+@dataclass(frozen=True)
+class Truth:
+    """White dwarfs as they really are. Every array is (star,)."""
+
+    log_age: Floats
+    feh: Floats
+    zams_mass: Floats
+    wd_mass: Floats
+    cooling_age_gyr: Floats
+    teff: Floats
+    helium: Floats  # 0 or 1
+
+    def absolute_magnitudes(self, physics: Physics, bands: tuple[str, ...]) -> Floats:
+        """(star, band), on the catalogue's system."""
+        return physics.magnitudes(self.wd_mass, np.log10(self.teff), bands, self.helium > 0) - physics.offsets(bands)
+
+
+def truncated_normal(mean: float, sd: float, low: float, high: float) -> Draw:
+    def draw(rng: np.random.Generator, count: int) -> Floats:
+        if sd == 0:
+            return np.full(count, float(np.clip(mean, low, high)))
+        return mean + sd * ndtri(rng.uniform(ndtr((low - mean) / sd), ndtr((high - mean) / sd), count))
+
+    return draw
+
+
+def draw_white_dwarfs(
+    physics: Physics, count: int, log_age: Draw, rng: np.random.Generator, *, helium_fraction: float = 0.0
+) -> Truth:
+    """Stars are born with ages from `log_age`, and the first `count` that are now white dwarfs are kept.
+
+    Those that have cooled off the atmosphere tables are dropped too: this is the selection "white-dwarfs".
+    """
+    model, lifetimes = physics.model, physics.lifetimes
+    metals = truncated_normal(
+        float(np.clip(model.feh, *lifetimes.feh[[0, -1]])), model.feh_err, *lifetimes.feh[[0, -1]]
+    )
+    lightest = lifetimes.log_zams_mass(model.max_log_age, lifetimes.feh).min()
+    log_masses = truncated_normal(IMF_MEAN, IMF_SD, lightest, np.log10(model.max_zams_mass))
+    kept, found, born = [], 0, 0
+    while found < count:
+        batch = min(4 * count + 1000, 2**20)
+        ages, feh, zams = log_age(rng, batch), metals(rng, batch), 10 ** log_masses(rng, batch)
+        wd_mass = physics.ifmr.wd_mass(zams) + model.ifmr_scatter * rng.normal(size=batch)
+        cooling_age = 10 ** (ages - 9) - 10 ** (lifetimes.log_lifetime(zams, feh) - 9)
+        exists = (cooling_age > 0) & (ages >= model.min_log_age) & (ages <= model.max_log_age)
+        exists &= (wd_mass > MASSES[0]) & (wd_mass < MASSES[-1])
+        ages, feh, zams, wd_mass, cooling_age = np.stack([ages, feh, zams, wd_mass, cooling_age])[:, exists]
+        helium = rng.random(len(ages)) < helium_fraction
+        teff = 10 ** physics.log_teff(wd_mass, cooling_age, helium)
+        warm = teff > np.array([table.teff_range[0] for table in physics.atmospheres])[helium.astype(int)]
+        kept.append(np.stack([ages, feh, zams, wd_mass, cooling_age, teff, helium])[:, warm])
+        found, born = found + int(warm.sum()), born + batch
+        if born > 1e6 and found < 1e-4 * born:
+            raise InputError("hardly any star of these ages is a white dwarf within the age limits: change gamma")
+    return Truth(*np.concatenate(kept, axis=1)[:, :count])
+
+
+def draw_distmods(scale: float, count: int, rng: np.random.Generator) -> Floats:
+    """From the fit's own distance prior, r^2 exp(-r / scale)."""
+    return 5 * np.log10(rng.gamma(3, scale, count)) - 5
+
+
+def observe(
+    physics: Physics,
+    truth: Truth,
+    distmod: Floats,
+    errors: Mapping[str, float],
+    parallax_err: float,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """The columns of a catalogue. The noise includes the model's error floor, and the stated errors do not."""
+    bands, count = tuple(band for band in BANDS if band in errors), len(distmod)
+    physics.require_bands(bands, "simulating")
+    noise = np.hypot([errors[band] for band in bands], physics.model.error_floor)
+    mag = truth.absolute_magnitudes(physics, bands) + distmod[:, None] + noise * rng.normal(size=(count, len(bands)))
+    digits = len(str(count))
+    columns: dict[str, np.ndarray] = {
+        "name": np.array([f"sim{star:0{digits}d}" for star in range(1, count + 1)], dtype=object),
+        "atmosphere": np.where(truth.helium > 0, "He", "H").astype(object),
+    }
+    for band, values in zip(bands, mag.T, strict=True):
+        columns |= {band: values.round(5), f"{band}_err": np.full(count, errors[band])}
+    parallax = 10 ** (2 - distmod / 5) + physics.model.parallax_zero_point + parallax_err * rng.normal(size=count)
+    columns |= {"parallax": parallax.round(6), "parallax_err": np.full(count, parallax_err)}
+    true = {name: values for name, values in vars(truth).items() if name != "helium"} | {"distmod": distmod}
+    return columns | {f"true_{name}": values.round(6) for name, values in true.items()}

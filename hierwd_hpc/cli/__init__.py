@@ -1,0 +1,94 @@
+"""The `hierwd` command. Each module named in COMMANDS is a thin layer over one public function.
+
+A command's module has a one-line docstring, `add_arguments(parser)` and `run(args)`. It imports nothing heavy
+until it runs, so that help is instant.
+"""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
+
+from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.version import __version__
+
+COMMANDS = (
+    *("example", "fit", "pool", "summary", "export", "status", "sensitivity"),
+    *("simulate", "templates"),
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 0 done, 2 bad input or usage, 130 interrupted, 1 anything else."""
+    # Each process computes on one thread. Idle BLAS threads would spin, and slow the start.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    try:
+        with _as_a_command():
+            parser = _parser()
+            args = parser.parse_args(argv)
+            if args.command is None:
+                parser.print_help(sys.stderr)
+                return 2
+            import_module(f"{__name__}.{args.command}").run(args)
+            sys.stdout.flush()
+    except InputError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:  # as under `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (HierwdError, OSError) as error:
+        return _fail(error, 1)
+    except MemoryError:
+        return _fail("out of memory: lower --workers, --draws or --block-size", 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted; finished work is kept, and the same command resumes", 130)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    description = "Ages of white dwarfs and of their populations, by the hierarchical model of Si et al. (2017)."
+    parser = _Parser(prog="hierwd", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"hierwd-hpc {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name in COMMANDS:
+        module = import_module(f"{__name__}.{name}")
+        module.add_arguments(
+            commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
+        )
+    return parser
+
+
+@contextmanager
+def _as_a_command() -> Iterator[None]:
+    """Warnings go to standard error, and SIGTERM acts as Ctrl-C does."""
+    logger, handler = logging.getLogger("hierwd_hpc"), logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    logger.addHandler(handler)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # for names that the terminal cannot show
+    in_main = threading.current_thread() is threading.main_thread()
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        if usual is not None:
+            signal.signal(signal.SIGTERM, usual)
+
+
+def _fail(message: object, status: int) -> int:
+    print("hierwd:", " ".join(str(message).splitlines()), file=sys.stderr)
+    return status

@@ -1,0 +1,20 @@
+"""Print what a run found."""
+
+import argparse
+import json
+import logging
+
+import hierwd_hpc
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN")
+    parser.add_argument("--json", action="store_true", help="as JSON, with the settings and the papers to cite")
+
+
+def run(args: argparse.Namespace) -> None:
+    summary = hierwd_hpc.summary(args.run)
+    for name, found in (summary["population"] | summary.get("groups", {})).items():
+        for warning in found["warnings"]:
+            logging.getLogger(__name__).warning("%s: %s", name, warning)
+    print(json.dumps(summary, indent=1) if args.json else summary)

@@ -1,0 +1,114 @@
+"""`export`: a run as a table, with one row for each row of its catalogue."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hierwd_hpc.arrays import Floats, Strings
+from hierwd_hpc.catalogue import check_destination, write_table
+from hierwd_hpc.errors import InputError
+from hierwd_hpc.outputs import check_replaceable
+from hierwd_hpc.pooling.groups import group_labels
+from hierwd_hpc.population.derived import gyr
+from hierwd_hpc.population.result import LEVELS
+from hierwd_hpc.stars.curves import AGE_SUMMARY
+from hierwd_hpc.stars.flags import flag_names
+from hierwd_hpc.store import RunStore
+
+if TYPE_CHECKING:
+    from astropy.table import Table
+
+_UNITS = {"age_gyr": "Gyr", "teff": "K", "_mass": "solMass", "distmod": "mag"}  # by a part of a column's name
+
+
+def export(
+    run: str | os.PathLike[str],
+    table: str | os.PathLike[str],
+    *,
+    star: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Write each star's results to `table`: .csv, .tsv, .ecsv, .fits, .vot or .parquet.
+
+    A `.res` file instead gets the chain of one `star`, in BASE-9's layout. An earlier export is replaced, and
+    any other file only with `overwrite`.
+    """
+    store, table = RunStore(run), Path(table)
+    store.require_finished()
+    check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=overwrite)
+    if table.suffix.lower() == ".res":
+        from hierwd_hpc.chain_files import write_res
+
+        write_res(store, table, star=star)
+        return
+    if star is not None:
+        raise InputError("--star picks the chain for a .res file: drop it to export a table")
+    check_destination(table)
+    write_table(table, _blocks(store), units=_units(next(_blocks(store))), rows=len(store))
+
+
+def star_table(run: str | os.PathLike[str]) -> "Table":
+    """The table of `export`, in memory."""
+    from astropy.table import Table
+
+    store = RunStore(run)
+    store.require_finished()
+    blocks = list(_blocks(store))
+    joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    return Table(
+        {name: each.astype(str) if each.dtype == object else each for name, each in joined.items()},
+        units=_units(joined),
+    )
+
+
+def _units(columns: dict[str, np.ndarray]) -> dict[str, str]:
+    return {
+        name: unit
+        for name in columns
+        for part, unit in _UNITS.items()
+        if part in name and columns[name].dtype != object
+    }
+
+
+def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
+    pooled: dict[str, Floats | Strings] = {}
+    for method, found in store.populations().items():
+        pooled |= {
+            f"{method.replace('-', '_')}_{name}": values for name, values in _pooled(store, method, found).items()
+        }
+    for block in store.blocks:
+        fits, flags = store.summary(block), store.flags(block)
+        spelled = {bits: "|".join(flag_names(bits)) for bits in np.unique(flags).tolist()}
+        columns: dict[str, np.ndarray] = {
+            "name": store.read("star", block),
+            "flags": np.array([spelled[bits] for bits in flags.tolist()], dtype=object),
+            "chi2": fits.pop("chi2"),
+            **{name: fits.pop(name) for name in AGE_SUMMARY},
+        }
+        columns |= {f"age_gyr_{level}": gyr(columns[f"log_age_{level}"]) for level in LEVELS}
+        columns |= fits | {"n_bands": np.nan_to_num(fits["n_bands"]).astype(np.int32)}
+        columns |= {name: values[store.rows(block)] for name, values in pooled.items()}
+        columns["note"] = store.read("stars/note", block)
+        taken = {name.lower() for name in columns}
+        extra = store.extra(block)
+        yield columns | {f"input_{name}" if name.lower() in taken else name: extra[name] for name in extra}
+
+
+def _pooled(store: RunStore, method: str, found: dict) -> dict[str, Floats | Strings]:
+    columns = {}
+    for name in (*AGE_SUMMARY, "p_member"):
+        if (values := store.population_array(method, f"stars/{name}")) is not None:
+            columns[name] = values
+    columns |= {
+        f"age_gyr_{level}": gyr(columns[f"log_age_{level}"]) for level in LEVELS if f"log_age_{level}" in columns
+    }
+    if groups := found.get("groups"):
+        labels, which = np.unique(group_labels(store, found["options"]["by"]), return_inverse=True)
+        for name in ("gamma", "tau"):
+            for level in next(iter(groups.values()))[name]:
+                each = [groups[label][name][level] if label in groups else np.nan for label in labels]
+                columns[f"{name}_{level}"] = np.array(each, dtype=float)[which]
+    return columns

@@ -1,0 +1,259 @@
+"""`fit`: from a catalogue to a store of every star's posterior, and on to the population."""
+
+import math
+import os
+import shutil
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from hierwd_hpc.catalogue import ReadOptions, read_catalogue
+from hierwd_hpc.cluster import Runner, TasksFailed
+from hierwd_hpc.errors import InputError, unknown, whole_number
+from hierwd_hpc.physics.forward import load_physics, table_checksums
+from hierwd_hpc.physics.model import Model
+from hierwd_hpc.pooling import pool_store
+from hierwd_hpc.pooling.options import PoolOptions
+from hierwd_hpc.provenance import provenance
+from hierwd_hpc.stars.fits import Engine
+from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.store import RunStore
+from hierwd_hpc.summaries import Summary, summarise_store
+from hierwd_hpc.version import __version__
+
+MOST_DRAWS = 1_000_000
+_DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
+
+
+def fit(
+    catalogue: Any,
+    out: str | os.PathLike[str],
+    *,
+    preset: str = "disk",
+    methods: str | Sequence[str] | None = None,
+    engine: Any = "native",
+    draws: int = 1000,
+    seed: int = 0,
+    workers: int | None = None,
+    cluster: Any = None,
+    block_size: int | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> Summary:
+    """Fit every star of a catalogue, pool their ages, store it all at `out`, and return the summary.
+
+    `catalogue` is a file, an astropy Table, a pandas DataFrame or a dict of columns. `methods` are any of
+    "fb" (the default), "eb", "eb-log" and "eb-inv", or "none". `cluster` is a cluster file, a scheduler's
+    address or a Dask `Client`. `options` are the command's other flags, with underscores: the model's
+    (`model_dir=`, `ifmr=`), the reader's (`where=`, `bands=`) and pooling's (`outliers=`, `by=`).
+
+    The same call again resumes an unfinished store. A store of other input or settings is refused unless
+    `overwrite` is set.
+    """
+    with Runner(cluster, workers=workers, progress=progress) as runner:
+        job, pooling = _prepare(catalogue, out, preset, methods, engine, draws, seed, block_size, options)
+        tell = partial(print, file=sys.stderr) if progress else lambda line: None
+        for line in job.attrs["reading"]:
+            tell(line)
+        return job.run(runner, pooling, overwrite=overwrite, tell=tell)
+
+
+def plan(
+    catalogue: Any,
+    out: str | os.PathLike[str],
+    *,
+    preset: str = "disk",
+    methods: str | Sequence[str] | None = None,
+    engine: Any = "native",
+    draws: int = 1000,
+    seed: int = 0,
+    workers: int | None = None,
+    cluster: Any = None,
+    block_size: int | None = None,
+    overwrite: bool = False,
+    **options: Any,
+) -> dict[str, Any]:
+    """What `fit` would do with these arguments, without doing it.
+
+    Returns `reading`, `stars`, `blocks`, `pending_blocks`, `store_bytes`, `free_bytes` and `job_script`.
+    """
+    script = Runner(cluster, workers=workers).job_script()
+    job = _prepare(catalogue, out, preset, methods, engine, draws, seed, block_size, options)[0]
+    blocks, pending = job.blocks(overwrite)
+    sizes = {"store_bytes": job.expected_bytes, "free_bytes": _free_bytes(job.out)}
+    counts = {"stars": len(job.stars), "blocks": blocks, "pending_blocks": pending}
+    return {"reading": job.attrs["reading"], **counts, **sizes, "job_script": script}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """Some stars, the engine that is to fit them, and where the results go."""
+
+    stars: Stars
+    model: Model
+    engine: Engine
+    out: Path
+    draws: int
+    seed: int
+    block_size: int
+    attrs: Mapping[str, Any]  # for the store: the catalogue's name and checksum, and how it was read
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Everything that the fits depend on."""
+        return {
+            "catalogue": self.attrs["sha256"],
+            "reading": self.attrs["options"],
+            "model": self.model.as_dict(),
+            "tables": table_checksums(self.model),
+            "engine": self.engine.describe(),
+            "draws": self.draws,
+            "seed": self.seed,
+        }
+
+    @property
+    def expected_bytes(self) -> int:
+        return RunStore.expected_bytes(self.stars, grid=self.engine.grid, draws=self.draws)
+
+    def blocks(self, overwrite: bool) -> tuple[int, int]:
+        """How many there are, and how many of them remain."""
+        if RunStore.check_destination(self.out, self.settings, overwrite=overwrite) and not overwrite:
+            store = RunStore(self.out)
+            return len(store.blocks), len(store.pending())
+        return (math.ceil(len(self.stars) / self.block_size),) * 2
+
+    def run(self, runner: Runner, pooling: PoolOptions, *, overwrite: bool, tell: Callable[[str], None]) -> Summary:
+        blocks, pending = self.blocks(overwrite)
+        needed, free = self.expected_bytes * pending // blocks, _free_bytes(self.out)
+        if needed > free:
+            raise InputError(
+                f"{self.out} needs up to {needed / 1e9:.2f} GB and its disk has {free / 1e9:.2f} GB free: "
+                "lower --draws, or choose another --out"
+            )
+        writing = RunStore.writing(self.out, self.settings, self._lay_out, overwrite=overwrite)
+        with threadpool_limits(1), writing as store:
+            store.write_inputs(RunStore.inputs_of(self.stars))
+            self._fit_pending(store, runner, tell)
+            pool_store(store, pooling, runner, engine=self.engine)
+            return summarise_store(store)
+
+    def _lay_out(self, path: Path) -> None:
+        attrs = {"settings": self.settings, "source": self.attrs["source"], "reading": self.attrs["reading"]}
+        attrs |= provenance() | {"citations": load_physics(self.model).citations}
+        RunStore.lay_out(
+            path, self.stars, attrs=attrs, grid=self.engine.grid, draws=self.draws, block_size=self.block_size
+        )
+
+    def _fit_pending(self, store: RunStore, runner: Runner, tell: Callable[[str], None]) -> None:
+        pending = store.pending(verify=True)
+        if len(pending) < len(store.blocks):
+            tell(f"{self.out}: {len(store.blocks) - len(pending)} of {len(store.blocks)} blocks are already done")
+        if pending:
+            if (begun := store.attrs["versions"]["hierwd-hpc"]) != __version__:
+                raise InputError(f"{self.out} was begun by release {begun}: resume with that, or use --overwrite")
+            if store.attrs["finished"]:
+                store.update(finished=False)
+            if isinstance(self.engine, NativeEngine) and not runner.remote and not self.engine.is_compiled():
+                tell("compiling the engine, once for this machine")
+                self.engine.fit(self.stars[:1], draws=0, seed=0)
+        runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
+        sizes = [store.rows(block).stop - store.rows(block).start for block in pending]
+        try:
+            for _ in runner.map(partial(_fit_block, store, self.engine), pending, label="fitting", sizes=sizes):
+                pass
+        except TasksFailed as failed:
+            for index, cause in failed.causes.items():
+                store.record_failure(pending[index], cause)
+            block, cause = next(iter(store.failures().items()))
+            failed.args = (
+                f"{len(failed.causes)} of {len(store.blocks)} blocks failed, and the others are stored. "
+                f"Block {block}: {cause}. Mend the cause and run the same command again",
+            )
+            raise
+        store.finish()
+
+
+def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
+    try:
+        fits = engine.fit(store.stars(block, extra=False), draws=store.attrs["draws"], seed=store.settings["seed"])
+    except Exception as error:
+        store.record_failure(block, f"{type(error).__name__}: {error}")
+        raise
+    store.write_fits(block, fits)
+
+
+def _prepare(
+    catalogue: Any,
+    out: str | os.PathLike[str],
+    preset: str,
+    methods: str | Sequence[str] | None,
+    choice: Any,
+    draws: int,
+    seed: int,
+    block_size: int | None,
+    options: Mapping[str, Any],
+) -> tuple[Job, PoolOptions]:
+    """Check everything that can be checked before any work is done."""
+    whole_number("--draws", draws, 0, MOST_DRAWS)
+    whole_number("the seed", seed, 0, 2**63 - 1)
+    for_model, for_reader, for_pooling = _split(options, Model, ReadOptions, PoolOptions)
+    model, reading = Model.from_preset(preset, **for_model), ReadOptions(**for_reader)
+    pooling = PoolOptions.of(methods, seed=seed, **for_pooling)
+    physics, out = load_physics(model), Path(out).expanduser()
+    engine = make_engine(choice, model, out)
+    if block_size is None:
+        block_size = max(min(engine.block_size, _DRAWS_PER_BLOCK // max(draws, 1)), 1)
+    whole_number("--block-size", block_size, 1, min(2**16, 16 * _DRAWS_PER_BLOCK // max(draws, 1)))
+
+    read = read_catalogue(catalogue, replace(reading, keep=[*reading.keep, pooling.by]) if pooling.by else reading)
+    physics.require_bands(read.stars.bands, read.source)
+    pooling = pooling.resolved(model, draws=draws)
+    pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
+    attrs = {
+        "source": read.source,
+        "sha256": read.sha256,
+        "options": reading.as_dict(),
+        "reading": read.reading,
+    }
+    job = Job(
+        stars=read.stars,
+        model=model,
+        engine=engine,
+        out=out,
+        draws=draws,
+        seed=seed,
+        block_size=block_size,
+        attrs=attrs,
+    )
+    return job, pooling
+
+
+def make_engine(choice: Any, model: Model, out: Path) -> Engine:
+    if isinstance(choice, str) and choice == "native":
+        return NativeEngine(model)
+    from hierwd_hpc.stars.plugin import external_engine
+
+    return external_engine(choice, model, RunStore.log_folder(out))
+
+
+def _split(options: Mapping[str, Any], *kinds: Any) -> list[dict[str, Any]]:
+    """The options that belong to each dataclass."""
+    names = [[field.name for field in fields(kind)] for kind in kinds]
+    for name in options:
+        if not any(name in each for each in names):
+            raise unknown("option", name, [name for each in names for name in each])
+    return [{name: options[name] for name in each if options.get(name) is not None} for each in names]
+
+
+def _free_bytes(path: Path) -> int:
+    folder = next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: cannot write in {folder}; choose another --out")
+    return shutil.disk_usage(folder).free

@@ -1,0 +1,41 @@
+"""Looking into a store: how far it has got, and its arrays."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from hierwd_hpc.store import BlockStore, RunStore
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+def status(run: str | os.PathLike[str]) -> dict[str, Any]:
+    """The progress of a run or a study, even while it is going on.
+
+    `state` is "finished", "running" or "stopped". `blocks` counts the `total`, `done`, `pending` and `failed`,
+    and `failures` gives the cause for each failed block. `pooled` lists a run's methods.
+    """
+    store = BlockStore.of_any_kind(run)
+    running, undone = store.running(), set(store.pending())
+    failures = {block: cause for block, cause in store.failures().items() if block in undone}
+    total = len(store.blocks)
+    return {
+        "state": "running" if running else "stopped" if undone else "finished",
+        "blocks": {
+            "total": total,
+            "done": total - len(undone),
+            "pending": len(undone) - len(failures),
+            "failed": len(failures),
+        },
+        "failures": failures,
+        "pooled": list(RunStore(store.path).populations()) if store.attrs["hierwd_store"] == RunStore.KIND else [],
+    }
+
+
+def open_run(run: str | os.PathLike[str]) -> "DataTree":
+    """A finished run or study as an xarray DataTree, read lazily. docs/store.md lists its groups."""
+    import xarray
+
+    store = BlockStore.of_any_kind(run)
+    store.require_finished()
+    return xarray.open_datatree(store.path, engine="zarr", consolidated=False)

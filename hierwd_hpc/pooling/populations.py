@@ -1,0 +1,94 @@
+"""From pooling's options to a fitted population, and from a stored one back to a prior on age."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.physics.ages import AgeGrid
+from hierwd_hpc.pooling.options import PoolOptions
+from hierwd_hpc.population import derived
+from hierwd_hpc.population.histogram import HistogramPopulation, fit_histogram
+from hierwd_hpc.population.mixture import Mixture
+from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
+from hierwd_hpc.population.result import Pooled
+from hierwd_hpc.population.source import Curves
+from hierwd_hpc.store import RunStore
+
+_PRIORS = 400  # draws of the population that stand for all of them in a figure
+
+
+def by_quadrature(curves: Curves, options: PoolOptions, selection: Floats | None) -> dict[str, Pooled]:
+    """Each method's result, under the name that it has in the store."""
+    grid = curves.grid
+    if options.population == "histogram":
+        population = HistogramPopulation(grid, options.edges(grid), selection, options.smoothness)
+        return {"histogram": with_derived(fit_histogram(curves, population, seed=options.seed), grid, selection)}
+    posterior = Posterior(curves, NormalPopulation(grid, selection, options.outliers, options.tau))
+    return {
+        method: with_derived(posterior.pooled(method, replicates=options.bootstrap, seed=options.seed), grid, selection)
+        for method in options.methods
+    }
+
+
+def with_derived(pooled: Pooled, grid: AgeGrid, selection: Floats | None) -> Pooled:
+    """Add the figures in Gyr and the predictive interval to the summary."""
+    summary, arrays = pooled.summary, pooled.arrays
+    if "history" in summary:
+        more = derived.describe_history(arrays["share_per_gyr"][1], arrays["edges_gyr"][1])
+    else:
+        gamma, tau = (arrays[name][1] if name in arrays else summary[name]["estimate"] for name in ("gamma", "tau"))
+        more = derived.describe(gamma, tau, age_limits(grid, selection))
+    return replace(pooled, summary={**summary, **more})
+
+
+def age_limits(grid: AgeGrid, selection: Floats | None) -> tuple[float, float]:
+    """The paper's normal runs past the age limits. Under a selection it ends at them."""
+    return (-np.inf, np.inf) if selection is None else (grid.min_log_age, grid.max_log_age)
+
+
+def stored_prior(store: RunStore, name: str) -> Mixture:
+    """A stored population as a prior on age. Its `posteriors(curves)` are the pooled stars' densities."""
+    summary, selection = store.populations()[name], store.population_array(name, "ages/selection")
+
+    def thinned(array: str, *shape: int) -> Any:
+        values = store.population_array(name, array)
+        if values is None:
+            return np.array([summary[array]["estimate"]])
+        values = values.reshape(-1, *shape)
+        return values[:: max(len(values) // _PRIORS, 1)]
+
+    if "history" in summary:
+        edges = np.array(summary["history"]["edges_gyr"])
+        shares = (thinned("share_per_gyr", len(edges) - 1) * np.diff(edges)).T
+        components = HistogramPopulation(store.grid, edges).components
+        shares /= 1 if selection is None else selection @ components @ shares
+        return Mixture(components, shares, np.full(shares.shape[1], 1 / shares.shape[1]))
+    gamma, tau = thinned("gamma"), thinned("tau")
+    outliers = summary.get("outlier_share", {}).get("p50", 0.0)
+    mixing = np.vstack([(1 - outliers) * np.eye(len(gamma)), np.full(len(gamma), outliers)])
+    components = NormalPopulation(store.grid, selection).components(gamma, tau)
+    return Mixture(components, mixing, np.full(len(gamma), 1 / len(gamma)), outliers > 0)
+
+
+def in_words(options: PoolOptions, grid: AgeGrid, left_out: int) -> str:
+    """Which population the numbers describe."""
+    limits = f"{10 ** (grid.min_log_age - 9):.3g} to {10 ** (grid.max_log_age - 9):.3g} Gyr"
+    if survey := options.survey:
+        words = (
+            f"all stars born {limits} ago near the Sun, white dwarfs or not, corrected for a survey of "
+            f"{survey.band} < {survey.mag_limit:g} within {survey.max_distance:g} pc"
+        )
+    elif options.selection == "white-dwarfs":
+        words = (
+            f"all stars born {limits} ago, white dwarfs or not, if the catalogue is as likely to hold a faint "
+            "white dwarf as a bright one"
+        )
+    else:
+        words = "these white dwarfs as the paper models them, with no correction for selection or the age limits"
+    if options.outliers:
+        words += ", apart from outliers"
+    if left_out:
+        words += f"; the {left_out:,} left out for a flag are assumed to have the same ages as the rest"
+    return words

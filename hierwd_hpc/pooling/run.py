@@ -1,0 +1,201 @@
+"""Choosing the stars and the selection, calling an algorithm, and storing what it finds."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from hierwd_hpc.arrays import Floats, Integers
+from hierwd_hpc.cluster import Runner
+from hierwd_hpc.errors import InputError
+from hierwd_hpc.physics.forward import load_physics
+from hierwd_hpc.pooling.groups import group_labels, pool_groups
+from hierwd_hpc.pooling.options import PoolOptions
+from hierwd_hpc.pooling.populations import by_quadrature, in_words, with_derived
+from hierwd_hpc.pooling.stored import curves_of
+from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
+from hierwd_hpc.population.result import Labelled, Pooled
+from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED, count_flags
+from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.claims import claim
+from hierwd_hpc.summaries import Summary, summarise_store
+
+log = logging.getLogger(__name__)
+
+_NAMED_OUTLIERS = 100
+
+Source = str | os.PathLike[str]
+
+
+def pool(
+    run: Source | Sequence[Source],
+    out: Source | None = None,
+    *,
+    methods: str | Sequence[str] | None = None,
+    engine: Any = None,
+    column: str | None = None,
+    age_prior: tuple[float, float] | None = None,
+    workers: int | None = None,
+    cluster: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **options: Any,
+) -> Summary:
+    """Pool the stars of a run, with no new fit, and return its summary. Each method replaces its last result.
+
+    With `out`, `run` is instead one or more files of chains, which first become a run at `out`: `column`
+    names their log ages, and `age_prior` is the mean and sd of the normal prior that they had, if not flat.
+    `engine` is needed only for MCEM on a run of your own fitter. `options` are the command's other flags,
+    with underscores: `algorithm=`, `selection=`, `population=`, `outliers=`, `by=` and so on.
+    """
+    chosen = PoolOptions.of(methods, **options)
+    paths = [Path(run)] if isinstance(run, str | os.PathLike) else [Path(each) for each in run]
+    with threadpool_limits(1), Runner(cluster, workers=workers, progress=progress) as runner:
+        if out is not None:
+            if paths and paths[0].is_dir():
+                raise InputError(f"{paths[0]} is a folder, and a run is pooled where it is: drop --out")
+            from hierwd_hpc.chain_files import import_chains
+
+            import_chains(paths, out, column=column, age_prior=age_prior, overwrite=overwrite)
+        elif len(paths) != 1 or paths[0].is_file():
+            raise InputError("files of chains need a place for their run: give --out")
+        elif column is not None or age_prior is not None:
+            raise InputError("--column and --age-prior describe files of chains: drop them to pool a run")
+        store = RunStore(paths[0] if out is None else out)
+        store.require_finished()
+        with claim(store.path):
+            store = RunStore(store.path)
+            if options.get("seed") is None:
+                chosen = replace(chosen, seed=store.settings.get("seed", 0))
+            pool_store(store, chosen.resolved(store.model, draws=store.attrs["draws"]), runner, engine=engine)
+            return summarise_store(store)
+
+
+def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None) -> None:
+    """Pool a finished store that the caller has claimed, under resolved options."""
+    if not options.methods:
+        return
+    flags = store.flags()
+    excluded = flags & int(NOT_FITTED if options.keep_flagged else NOT_FITTED | UNTRUSTED)
+    untrusted = excluded[excluded & int(NOT_FITTED) == 0]
+    left_out, flagged = count_flags(excluded), int(np.count_nonzero(untrusted))
+    labels = group_labels(store, options.by) if options.by else None
+    if labels is not None and (ungrouped := int(((labels == "") & (excluded == 0)).sum())):
+        left_out["no_group"] = ungrouped
+    rows = np.flatnonzero(excluded == 0 if labels is None else (excluded == 0) & (labels != ""))
+    reasons = ", ".join(f"{count} {name}" for name, count in left_out.items())
+    advice = "use --keep-flagged" if flagged else "add stars"
+    options.require_stars(len(rows), store.path, f" ({reasons}). The fits are stored: {advice}, or --method none")
+
+    selection = _selection(store, options, rows)
+    about: dict[str, Any] = {"left_out": left_out, "describes": in_words(options, store.grid, flagged)}
+    results: Iterator[tuple[str, Pooled]]
+    if labels is not None:
+        grouped, too_small = pool_groups(store, rows, labels, options, selection, runner)
+        results, about["too_small"] = iter(grouped.items()), too_small
+        if in_small := sum(too_small.values()):
+            left_out["small_group"] = in_small
+    elif options.algorithm == "quadrature":
+        curves, rows = curves_of(store, rows, runner)
+        results = iter(by_quadrature(curves, options, selection).items())
+    else:
+        results = _by_sampling(store, rows, options, runner, engine)
+
+    about |= {"stars": len(rows) - left_out.get("small_group", 0), "options": options.as_dict()}
+    for name, pooled in results:
+        summary = {**pooled.summary, **about, "warnings": list(pooled.warnings)}
+        if options.outliers and pooled.star_ages:
+            summary["outliers"] = _outliers(store, rows, pooled.star_ages["p_member"])
+        store.write_population(name, _rounded(summary), _arrays(store, rows, pooled, selection))
+        store.update(last_pooled=name)
+        for warning in pooled.warnings:
+            log.warning("%s: %s", name, warning)
+    store.consolidate()
+
+
+def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats | None:
+    if options.selection == "none" or store.model is None:
+        return None
+    physics = load_physics(store.model)
+    if physics.checksums != store.settings["tables"]:
+        raise InputError(f"the model's tables have changed since {store.path} was fitted: fit again, or restore them")
+    if (survey := options.survey) is None:
+        return white_dwarf_share(physics)
+    stars, summary = store.stars(extra=False), store.summary()
+    beyond = summary["distmod_mean"][rows] - 3 * summary["distmod_sd"][rows] > 5 * np.log10(survey.max_distance) - 5
+    if survey.band in stars.bands:
+        beyond |= stars.mag[rows, stars.bands.index(survey.band)] > survey.mag_limit
+    if beyond.any():
+        log.warning(
+            "%s of the pooled stars are beyond the survey's limits, which biases the result: fit with --where",
+            f"{beyond.sum():,}",
+        )
+
+
+def _by_sampling(
+    store: RunStore, rows: Integers, options: PoolOptions, runner: Runner, engine: Any
+) -> Iterator[tuple[str, Pooled]]:
+    """The paper's own algorithms. MCEM's bootstrap errors come from the curves."""
+    from hierwd_hpc import sampling
+
+    posterior = None
+    for method in options.methods:
+        if method == "fb":
+            pooled = sampling.two_stage(store, rows, seed=options.seed, runner=runner)
+        else:
+            pooled = sampling.mcem(
+                store,
+                rows,
+                method,
+                approach=options.approach,
+                seed=options.seed,
+                runner=runner,
+                engine=engine,
+            )
+            if options.bootstrap:
+                posterior = posterior or Posterior(curves_of(store, rows, runner)[0], NormalPopulation(store.grid))
+                replicates = posterior.bootstrap(method, options.bootstrap, options.seed)
+                for name, values in zip(("gamma", "tau"), replicates, strict=True):
+                    pooled.summary[name] |= spread_of(values)
+        yield method, with_derived(pooled, store.grid, None)
+
+
+def _arrays(store: RunStore, rows: Integers, pooled: Pooled, selection: Floats | None) -> dict[str, Labelled]:
+    arrays = dict(pooled.arrays)
+    for name, values in (pooled.star_ages or {}).items():
+        arrays[f"stars/{name}"] = ("star",), np.full(len(store), np.nan)
+        arrays[f"stars/{name}"][1][rows] = values
+    arrays["ages/age"] = ("age",), store.grid.centres
+    if selection is not None:
+        arrays["ages/selection"] = ("age",), selection
+    if "stacked" in arrays and (mixture := pooled.mixture):
+        # If the population is right, the stars' posteriors add up to the ages that it expects in the sample.
+        expected = mixture.components @ (mixture.mixing @ mixture.weights) * (1 if selection is None else selection)
+        arrays["ages/stacked"] = arrays.pop("stacked")
+        arrays["ages/expected"] = ("age",), expected * len(rows) / expected.sum()
+    return arrays
+
+
+def _outliers(store: RunStore, rows: Integers, p_member: Floats) -> dict[str, Any]:
+    """How many stars are more likely outliers than members, and the least likely members by name."""
+    found = np.flatnonzero(p_member < 0.5)
+    worst = found[np.argsort(p_member[found], kind="stable")][:_NAMED_OUTLIERS]
+    names = store.read("star")[rows[worst]]
+    stars = [{"name": name, "p_member": float(chance)} for name, chance in zip(names, p_member[worst], strict=True)]
+    return {"count": len(found), "stars": stars}
+
+
+def _rounded(value: Any) -> Any:
+    """As JSON, to nine digits: the rest is the rounding of sums, which follows the block size."""
+    if isinstance(value, dict):
+        return {key: _rounded(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(each) for each in value]
+    if isinstance(value, float | np.floating):
+        return float(f"{value:.9g}") if np.isfinite(value) else None
+    return value.item() if isinstance(value, np.generic) else value

@@ -1,0 +1,82 @@
+"""What gamma and tau say about the stars: their mean age, its spread, and the age of one more star.
+
+These are the figures of the paper's Section 5. With few stars their posterior means need not exist, so only
+quantiles are given. With `limits`, the normal is cut at those log ages.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr, ndtr
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.physics.ages import QUANTILES
+from hierwd_hpc.population.result import LEVELS
+
+_LN10 = np.log(10)
+_NO_LIMITS = (-np.inf, np.inf)
+_OLDEST = 1e30  # Gyr; keeps the far tail of two or three stars finite
+
+
+def gyr(log_age: Floats | float) -> Floats:
+    return 10 ** np.minimum(np.asarray(log_age) - 9, np.log10(_OLDEST))
+
+
+def moments_gyr(gamma: Floats, tau: Floats, limits: tuple[float, float] = _NO_LIMITS) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of the ages in Gyr, for each gamma and tau."""
+    width = np.maximum(tau, 1e-6)
+    low, high = ((limit - gamma) / width for limit in limits)
+    sigma = _LN10 * width
+    inside, first, second = (_log_between(low - k * sigma, high - k * sigma) for k in range(3))
+    log_mean = _LN10 * (gamma - 9) + sigma**2 / 2 + first - inside
+    relative_variance = np.expm1(np.clip(sigma**2 + second + inside - 2 * first, 0, 100))
+    mean = np.exp(np.minimum(log_mean, np.log(_OLDEST)))
+    return mean, mean * np.sqrt(relative_variance) * (tau > 0)
+
+
+def describe(gamma: Floats | float, tau: Floats | float, limits: tuple[float, float] = _NO_LIMITS) -> dict[str, Any]:
+    """From draws of gamma and tau, or from one estimate of each."""
+    gamma, tau = np.ravel(gamma), np.ravel(tau)
+    mean, spread = moments_gyr(gamma, tau, limits)
+    width = np.maximum(tau, 1e-9)
+    low, high = (ndtr((limit - gamma) / width) for limit in limits)
+
+    def excess(log_age: float, level: float) -> float:
+        return float(np.mean((ndtr((log_age - gamma) / width) - low) / (high - low)) - level)
+
+    reach = (gamma - 3 * width).min() - 1e-6, (gamma + 3 * width).max() + 1e-6
+    predictive = np.array([brentq(excess, *reach, args=(level,)) for level in QUANTILES])
+    return {
+        "age_gyr": levels(gyr(gamma)),
+        "mean_age_gyr": levels(mean),
+        "sd_age_gyr": levels(spread),
+        "predictive_log_age": dict(zip(LEVELS, predictive.tolist(), strict=True)),
+        "predictive_age_gyr": dict(zip(LEVELS, gyr(predictive).tolist(), strict=True)),
+    }
+
+
+def describe_history(share_per_gyr: Floats, edges: Floats) -> dict[str, Any]:
+    """The same from draws of a histogram, (..., bin), whose `edges` are in Gyr. `age_gyr` is the median age."""
+    widths, centres = np.diff(edges), (edges[1:] + edges[:-1]) / 2
+    shares = share_per_gyr.reshape(-1, len(widths)) * widths
+    mean, younger = shares @ centres, np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1)
+    predictive = np.interp(QUANTILES, younger.mean(axis=0), edges)
+    return {
+        "age_gyr": levels(np.array([np.interp(0.5, each, edges) for each in younger])),
+        "mean_age_gyr": levels(mean),
+        "sd_age_gyr": levels(np.sqrt(shares @ (centres**2 + widths**2 / 12) - mean**2)),
+        "predictive_log_age": dict(zip(LEVELS, (9 + np.log10(predictive)).tolist(), strict=True)),
+        "predictive_age_gyr": dict(zip(LEVELS, predictive.tolist(), strict=True)),
+    }
+
+
+def levels(draws: Floats) -> dict[str, float]:
+    if len(draws) == 1:
+        return {"estimate": float(draws[0])}
+    return dict(zip(LEVELS, np.quantile(draws, QUANTILES).tolist(), strict=True))
+
+
+def _log_between(low: Floats, high: Floats) -> Floats:
+    """log(Phi(high) - Phi(low)), for low <= 0."""
+    return log_ndtr(high) + np.log1p(-np.exp(log_ndtr(low) - log_ndtr(high)))

@@ -1,0 +1,55 @@
+"""Each star's age under a fitted population.
+
+A posterior over populations is a weighted set of age priors p_k. Since the weights w_k already count star i,
+
+    p(A_i | all data) = sum over k of w_k curve_i(A) p_k(A) / integral of curve_i p_k.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.physics.ages import AgeGrid
+from hierwd_hpc.population.source import Curves
+from hierwd_hpc.stars.curves import AGE_SUMMARY, summarise
+
+SMALLEST = 1e-250  # probabilities are kept above this, clear of slow subnormal numbers
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Priors made of shared components: prior k is `components @ mixing[:, k]`."""
+
+    components: Floats  # (bin, component) probabilities of the age bins
+    mixing: Any  # (component, prior), dense or sparse
+    weights: Floats  # (prior,)
+    last_is_outlier: bool = False
+
+    def posteriors(self, curves: Floats) -> tuple[Floats, Floats]:
+        """Each star's probability of each age bin, (star, bin), and of not being from the last component."""
+        curves = curves.astype(np.float64)
+        evidence = curves @ self.components
+        pull = (self.weights / np.maximum(evidence @ self.mixing, SMALLEST)) @ self.mixing.T
+        posterior = curves * (pull @ self.components.T)
+        total = posterior.sum(axis=1)
+        if (far := np.flatnonzero(total < 1e-100)).size:
+            # Every prior underflows where this star can be, so its age is its curve's nearest end.
+            peak = self.components.sum(axis=1).argmax()
+            distance = np.where(curves[far] > 0, np.abs(np.arange(curves.shape[1]) - peak), np.inf)
+            posterior[far], posterior[far, distance.argmin(axis=1)], total[far] = 0.0, 1.0, 1.0
+        return posterior / total[:, None], np.clip(1 - pull[:, -1] * evidence[:, -1] / total, 0, 1)
+
+
+def star_ages(curves: Curves, mixture: Mixture) -> tuple[dict[str, Floats], Floats]:
+    """AGE_SUMMARY of each star (and `p_member` beside outliers), and the sum of the posteriors, (bin,)."""
+    stacked, table = curves.scan(partial(_summarised, mixture, curves.grid))
+    names = (*AGE_SUMMARY, "p_member") if mixture.last_is_outlier else AGE_SUMMARY
+    return dict(zip(names, table.T, strict=False)), stacked
+
+
+def _summarised(mixture: Mixture, grid: AgeGrid, curves: Floats) -> tuple[Floats, Floats]:
+    posterior, member = mixture.posteriors(curves)
+    return posterior.sum(axis=0), np.column_stack([*summarise(posterior, grid).values(), member])

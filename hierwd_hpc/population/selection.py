@@ -1,0 +1,98 @@
+"""The chance that a star born at each age is in the sample.
+
+A star of age t is a white dwarf if its progenitor has died: the share of the mass prior above the turn-off.
+Those that have cooled off the atmosphere tables do not count: they are flagged, and too faint to find.
+A survey then sees one if it is near enough for its magnitude, so each progenitor counts by that volume.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.errors import InputError, unknown
+from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+
+_METALLICITIES = 9
+_COOLING_STEPS = 160
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    """A sample of all white dwarfs brighter than `mag_limit` in `band` and nearer than `max_distance`."""
+
+    band: str = "gaia_g"
+    mag_limit: float
+    max_distance: float  # pc
+    scale_height: float | None = None  # pc, of an exponential disk seen over the whole sky; None for even
+
+    def __post_init__(self) -> None:
+        if self.band not in BANDS:
+            raise unknown("band", self.band, BANDS)
+        if not 0 < self.mag_limit < 50:
+            raise InputError(f"the magnitude limit is {self.mag_limit}: give a number from 0 to 50")
+        for name, value in (("distance limit", self.max_distance), ("scale height", self.scale_height)):
+            if value is not None and not 1 <= value < math.inf:
+                raise InputError(f"the {name} is {value}: give a number of parsecs, at least 1")
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def share_seen(self, absolute_mag: Floats) -> Floats:
+        """Of the stars within the distance limit."""
+        reach = np.minimum(10 ** (1 + (self.mag_limit - absolute_mag) / 5), self.max_distance)
+        return self._stars_within(reach) / self._stars_within(np.array(float(self.max_distance)))
+
+    def _stars_within(self, distance: Floats) -> Floats:
+        if self.scale_height is None:
+            return distance**3
+        x = distance / self.scale_height  # the integral of x^2 (1 - exp(-x)) / x
+        return np.where(x < 0.01, x**3 / 3 - x**4 / 8, x**2 / 2 - 1 + (1 + x) * np.exp(-x))
+
+
+def selection_function(physics: Physics, helium_fraction: float, survey: Survey | None = None) -> Floats:
+    """(age bin,) with a peak of 1. A survey's extinction and the errors of its magnitudes are left out."""
+    model, grid = physics.model, physics.grid
+    log_ages = grid.centres[np.unique(np.linspace(0, len(grid) - 1, 120).astype(int))]
+    age = 10 ** (log_ages[:, None] - 9)
+    # Steps in cooling age, finest for the young white dwarfs, which are seen farthest.
+    fraction = np.linspace(0, 1, 2 * _COOLING_STEPS + 1)
+    cooling_age = age * np.sin(np.pi / 2 * fraction) ** 4
+    log_lifetime = 9 + np.log10(np.maximum(age - cooling_age, 1e-3))
+    scatter = model.ifmr_scatter * np.array([-1.0, 1.0] if model.ifmr_scatter else [0.0])
+    seen, total = np.zeros((2, len(log_ages)))
+    for feh in _metallicities(physics):
+        number = -np.diff(_heavier(physics, log_lifetime[:, ::2], feh), axis=1)
+        zams = np.minimum(10 ** physics.lifetimes.log_zams_mass(log_lifetime[:, 1::2], feh), model.max_zams_mass)
+        wd_mass = physics.ifmr.wd_mass(zams) + scatter[:, None, None]
+        for helium, weight in enumerate((1 - helium_fraction, helium_fraction)):
+            log_teff = physics.cooling[helium].log_teff(wd_mass, cooling_age[:, 1::2])
+            atmosphere = physics.atmospheres[helium]
+            share = 1.0 * (log_teff > np.log10(atmosphere.teff_range[0]))
+            if survey is not None:
+                mag = atmosphere.magnitudes(wd_mass, log_teff, (survey.band,))[..., 0]
+                share *= survey.share_seen(mag - physics.offsets((survey.band,)))
+            seen += weight * (number * share.mean(axis=0)).sum(axis=1)
+        total += number.sum(axis=1)
+    some = total > 0
+    dead = _heavier(physics, grid.centres[:, None], _metallicities(physics)).mean(axis=1)
+    share = dead * np.interp(grid.centres, log_ages[some], seen[some] / total[some])
+    return share / share.max()
+
+
+def _metallicities(physics: Physics) -> Floats:
+    """Equally likely values of the model's prior."""
+    feh, error = np.clip(physics.model.feh, *physics.lifetimes.feh[[0, -1]]), max(physics.model.feh_err, 1e-6)
+    low, high = ndtr((physics.lifetimes.feh[[0, -1]] - feh) / error)
+    return feh + error * ndtri(low + (high - low) * (np.arange(_METALLICITIES) + 0.5) / _METALLICITIES)
+
+
+def _heavier(physics: Physics, log_lifetime: Floats, feh: Floats | float) -> Floats:
+    """The prior probability of a progenitor that dies within this lifetime and leaves a white dwarf."""
+    heaviest = np.log10(physics.model.max_zams_mass)
+    turnoff = np.minimum(physics.lifetimes.log_zams_mass(log_lifetime, feh), heaviest)
+    return ndtr((IMF_MEAN - turnoff) / IMF_SD) - ndtr((IMF_MEAN - heaviest) / IMF_SD)

@@ -1,0 +1,56 @@
+"""The stars' likelihood curves, as something to map over and reduce, wherever they are kept."""
+
+from collections.abc import Callable, Iterable
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.physics.ages import AgeGrid
+from hierwd_hpc.stars.seeds import mix
+
+# From some curves, (star, bin): an array to add up over all stars, and rows to collect.
+Step = Callable[[Floats], tuple[Floats, Floats]]
+NOTHING = np.empty(0)
+_PIECE = 1024  # stars, so that a step's work fits in the processor's cache
+
+
+class Curves(Protocol):
+    @property
+    def grid(self) -> AgeGrid: ...
+
+    def __len__(self) -> int: ...
+
+    def scan(self, step: Step) -> tuple[Floats, Floats]:
+        """The sum of the step's first results, and its second results joined in the stars' order."""
+
+
+class CurvesInMemory:
+    def __init__(self, curves: Floats, grid: AgeGrid) -> None:
+        self.curves, self.grid = curves, grid
+
+    def __len__(self) -> int:
+        return len(self.curves)
+
+    def scan(self, step: Step) -> tuple[Floats, Floats]:
+        return combine(step(self.curves[start : start + _PIECE]) for start in range(0, len(self), _PIECE))
+
+
+def combine(parts: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    total, rows = np.zeros(()), []
+    for summand, more in parts:
+        total = total + summand
+        rows.append(more)
+    return total, np.concatenate(rows)
+
+
+def curve_keys(curves: Floats) -> NDArray[np.uint64]:
+    """A hash of each curve. Choices made by it do not depend on the order of the stars."""
+    bits = np.ascontiguousarray(curves, dtype=np.float32).view(np.uint32)
+    return mix(np.einsum("sb,b->s", bits, mix(np.arange(bits.shape[1], dtype=np.uint64)), dtype=np.uint64))
+
+
+def sample(share: float, curves: Floats) -> tuple[Floats, Floats]:
+    """A step that collects about this share of the curves."""
+    return NOTHING, curves[curve_keys(curves) < share * 2.0**64]
