@@ -20,6 +20,7 @@ from hierwd_hpc.pooling.populations import by_quadrature, in_words, with_derived
 from hierwd_hpc.pooling.stored import curves_of
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
 from hierwd_hpc.population.result import Labelled, Pooled
+from hierwd_hpc.population.selection import Survey, selection_function
 from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED, count_flags
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
@@ -124,12 +125,17 @@ def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats 
     physics = load_physics(store.model)
     if physics.checksums != store.settings["tables"]:
         raise InputError(f"the model's tables have changed since {store.path} was fitted: fit again, or restore them")
-    if (survey := options.survey) is None:
-        return white_dwarf_share(physics)
-    stars, summary = store.stars(extra=False), store.summary()
-    beyond = summary["distmod_mean"][rows] - 3 * summary["distmod_sd"][rows] > 5 * np.log10(survey.max_distance) - 5
-    if survey.band in stars.bands:
-        beyond |= stars.mag[rows, stars.bands.index(survey.band)] > survey.mag_limit
+    summary = store.summary()
+    if survey := options.survey:
+        _check_limits(store, survey, rows, summary["distmod_mean"][rows] - 3 * summary["distmod_sd"][rows])
+    # Rounded, so that the order of the rows cannot matter.
+    return selection_function(physics, round(float(np.nan_to_num(summary["p_helium"][rows]).mean()), 3), survey)
+
+
+def _check_limits(store: RunStore, survey: Survey, rows: Integers, least_distmod: Floats) -> None:
+    beyond, bands = least_distmod > 5 * np.log10(survey.max_distance) - 5, store.attrs["bands"]
+    if survey.band in bands:
+        beyond |= store.read("observed_data/mag")[rows, bands.index(survey.band)] > survey.mag_limit
     if beyond.any():
         log.warning(
             "%s of the pooled stars are beyond the survey's limits, which biases the result: fit with --where",
