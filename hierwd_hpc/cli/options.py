@@ -59,6 +59,7 @@ _POOLING: dict[str, dict[str, Any]] = {
         "help": "quadrature (default), two-stage (for fb) or mcem (for the others)",
     },
     "approach": {"metavar": "1|2|mixed", "help": "of mcem: sample again, reweight, or both (default)"},
+    "iterations": {"type": int, "metavar": "N", "help": "the most of mcem; a larger number later goes on"},
     "bootstrap": {
         "type": int,
         "metavar": "N",

@@ -34,6 +34,7 @@ class PoolOptions:
     methods: tuple[str, ...] = ("fb",)
     algorithm: str = "quadrature"
     approach: str = "mixed"  # of MCEM
+    iterations: int | None = None  # the most of MCEM
     bootstrap: int = 400  # replicates behind the errors of the EB methods
     seed: int = 0
     keep_flagged: bool | None = None  # None, here and for the selection, is the preset's choice
@@ -75,6 +76,8 @@ class PoolOptions:
             if getattr(self, name) not in choices:
                 raise unknown(name, str(getattr(self, name)), filter(None, choices))
         whole_number("the seed", self.seed, 0, 2**63 - 1)
+        if self.iterations is not None:
+            whole_number("--iterations", self.iterations, 1, 100_000)
         if self.bootstrap:
             whole_number("--bootstrap, unless 0,", self.bootstrap, 20, 2000)
         if self.tau is not None and not 0 <= self.tau <= 10:

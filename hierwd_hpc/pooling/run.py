@@ -154,15 +154,8 @@ def _by_sampling(
         if method == "fb":
             pooled = sampling.two_stage(store, rows, seed=options.seed, runner=runner)
         else:
-            pooled = sampling.mcem(
-                store,
-                rows,
-                method,
-                approach=options.approach,
-                seed=options.seed,
-                runner=runner,
-                engine=engine,
-            )
+            how: dict[str, Any] = {"approach": options.approach, "iterations": options.iterations}
+            pooled = sampling.mcem(store, rows, method, seed=options.seed, runner=runner, engine=engine, **how)
             if options.bootstrap:
                 posterior = posterior or Posterior(curves_of(store, rows, runner)[0], NormalPopulation(store.grid))
                 replicates = posterior.bootstrap(method, options.bootstrap, options.seed)
