@@ -93,9 +93,7 @@ def _interpret(cluster: Any) -> Cluster:
             raise InputError("the Dask client must be open, and not asynchronous")
         return Running(client=cluster)
     if not isinstance(cluster, str | os.PathLike):
-        raise InputError(
-            f"cluster must be a file, an address or a distributed.Client, not a {type(cluster).__name__}"
-        )
+        raise InputError(f"cluster must be a file, an address or a distributed.Client, not a {type(cluster).__name__}")
     if re.fullmatch(r"\w+://.+|[\w.-]+:\d+", str(cluster)):
         return Running(address=str(cluster))
     try:

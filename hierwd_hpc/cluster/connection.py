@@ -12,6 +12,7 @@ from hierwd_hpc.cluster.progress import say
 from hierwd_hpc.cluster.tasks import describe
 from hierwd_hpc.errors import HierwdError
 
+SCHEDULER_GONE = "the Dask scheduler went away or cancelled the work. Finished blocks are kept: run again"
 _CONNECT_SECONDS = 30.0
 _RECOUNT_SECONDS = 1.0
 _FIRST_NOTICE_SECONDS = 20.0
@@ -42,6 +43,8 @@ class Connection:
 
     def attend(self, unfinished: int) -> int:
         """Ask for workers for `unfinished` tasks, and return how many can run now. Raise if none ever can."""
+        if self.client.status != "running":
+            raise HierwdError(SCHEDULER_GONE)
         if self._fleet:
             self._fleet.ask(unfinished)
             self._fleet.raise_if_failed()
@@ -64,13 +67,11 @@ class Connection:
         return 0
 
     def _count_slots(self) -> int:
-        if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS or self.client.status != "running":
+        if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS:
             try:
                 threads = self.client.sync(self.client.nthreads, callback_timeout=10 * _CONNECT_SECONDS)
             except Exception as error:
-                raise HierwdError(
-                    "the Dask scheduler went away. Finished blocks are kept: start it and run again"
-                ) from error
+                raise HierwdError(SCHEDULER_GONE) from error
             self._slots, self._counted_at = sum(threads.values()), time.monotonic()
         return self._slots
 

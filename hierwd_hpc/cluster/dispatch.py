@@ -3,17 +3,18 @@
 Nothing is left on a worker: a lost worker costs only the task that it was running.
 """
 
+import asyncio
 import pickle
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from typing import Any
+from typing import Any, cast
 
 import cloudpickle
-from distributed import KilledWorker
+import distributed
 
-from hierwd_hpc.cluster.connection import Connection
+from hierwd_hpc.cluster.connection import SCHEDULER_GONE, Connection
 from hierwd_hpc.cluster.tasks import ATTEMPTS, Outcome, Requirement, describe
 from hierwd_hpc.errors import HierwdError
 from hierwd_hpc.version import __version__
@@ -45,14 +46,21 @@ def _entry_point(version: str) -> Callable[..., bytes | str]:
     return hierwd
 
 
+async def _collect(future: distributed.Future) -> bytes | str:
+    """Fetch a result in the client's thread: if its worker dies first, the wait holds nothing else up."""
+    try:
+        return await future
+    finally:
+        future.release()
+
+
 def _outcome(future: Future[bytes | str]) -> Outcome:
     try:
         reply = future.result()
-    except KilledWorker:
+    except distributed.KilledWorker:
         return Outcome(cause=_KILLED)
     except (CancelledError, OSError):
-        message = "the Dask scheduler went away or cancelled the work. Finished blocks are kept: run again"
-        return Outcome(fatal=HierwdError(message))
+        return Outcome(fatal=HierwdError(SCHEDULER_GONE))
     except Exception as error:
         return Outcome(cause=describe(error))
     if isinstance(reply, str):
@@ -72,18 +80,20 @@ def dispatch(
     When a worker dies, Dask blames every task that it held. Tasks blamed too often are tried once more at
     the end, each on its own, so that only the guilty fail.
     """
-    executor = connection.client.get_executor(pure=False)
+    client = connection.client
+    loop = cast(Any, client.loop).asyncio_loop
     entry_point = _entry_point(__version__)
     common = run, cloudpickle.dumps(list(requirements)), cloudpickle.dumps(function)
     waiting = deque(range(len(tasks)))
     suspects: deque[int] = deque()
-    running: dict[Future[bytes | str], int] = {}
+    running: dict[Future[bytes | str], tuple[int, distributed.Future]] = {}
     failures: Counter[int] = Counter()
     alone: set[int] = set()
 
     def submit(index: int) -> None:
         task = cloudpickle.dumps(tasks[index])
-        running[executor.submit(entry_point, *common, task, key=f"hierwd-{uuid.uuid4().hex}")] = index
+        future = client.submit(entry_point, *common, task, key=f"hierwd-{uuid.uuid4().hex}")
+        running[asyncio.run_coroutine_threadsafe(_collect(future), loop)] = index, future
 
     connection.begin()
     try:
@@ -95,8 +105,8 @@ def dispatch(
                 alone.add(suspects[0])
                 submit(suspects.popleft())
 
-            for future in wait(running, timeout=_TICK, return_when=FIRST_COMPLETED).done:
-                index, outcome = running.pop(future), _outcome(future)
+            for collected in wait(running, timeout=_TICK, return_when=FIRST_COMPLETED).done:
+                index, outcome = running.pop(collected)[0], _outcome(collected)
                 connection.note_progress()
                 if outcome.cause is not None and outcome.fatal is None:
                     failures[index] += 1
@@ -109,5 +119,6 @@ def dispatch(
                 yield index, outcome
     finally:
         connection.end()
-        for future in running:
-            future.cancel()
+        # Not `cancel`: a client's fetches share one coroutine, and cancelling that breaks it for good.
+        for _, future in running.values():
+            future.release()

@@ -10,6 +10,7 @@ from hierwd_hpc.errors import InputError
 
 _SLURM_WAITING = ("PENDING", "CONFIGURING", "REQUEUE", "RESV_DEL_HOLD", "SUSPENDED", "STOPPED")
 _PBS_STATES = {"R": RUNNING, "Q": "queued", "H": "held", "W": "waiting", "T": "in transit", "S": "suspended"}
+_PBS_ANSWERED = (0, 35, 153)  # qstat's exit status: found, finished, unknown job
 
 
 def ask(command: Sequence[str]) -> subprocess.CompletedProcess[str] | None:
@@ -47,7 +48,7 @@ def pbs_states(ids: Sequence[str]) -> dict[str, str] | None:
     if reply is None:
         return None
     rows = re.findall(r"^(\d+)\S*\s.*\s([A-Z])\s+\S+\s*$", reply.stdout, re.MULTILINE)
-    if reply.returncode and not rows and not re.search("unknown job|has finished", reply.stderr, re.I):
+    if reply.returncode not in _PBS_ANSWERED and not rows:
         return None
     return {id_: _PBS_STATES.get(state, "waiting") for id_, state in rows if state not in "CEFX"}
 

@@ -22,15 +22,14 @@ class TasksFailed(HierwdError):
     """Some tasks kept failing, and all the others finished. `causes` maps a task's index to its error."""
 
     def __init__(self, causes: dict[int, str], total: int | None = None) -> None:
-        super().__init__(causes, total)
         self.causes = dict(sorted(causes.items()))
-        self.total = total
-
-    def __str__(self) -> str:
-        count = f"{len(self.causes)} of {self.total}" if self.total else str(len(self.causes))
+        count = f"{len(causes)} of {total}" if total else str(len(causes))
         distinct = list(dict.fromkeys(self.causes.values()))
         more = f"; and {len(distinct) - 3} other causes" if len(distinct) > 3 else ""
-        return f"{count} blocks kept failing: {'; '.join(distinct[:3])}{more}. Run again to retry them"
+        super().__init__(f"{count} blocks kept failing: {'; '.join(distinct[:3])}{more}. Run again to retry")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.causes,), {"args": self.args}
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from distributed.core import Status
 
 from hierwd_hpc.cluster.scheduler import QUIET
 
-ONE_THREAD = {
-    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "BLOSC")
-} | {"VECLIB_MAXIMUM_THREADS": "1"}
+ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "BLOSC")} | {
+    "VECLIB_MAXIMUM_THREADS": "1"
+}
 ARGUMENTS = ["--worker-class", "hierwd_hpc.cluster.worker.Worker", "--no-dashboard"]
 
 # These workers hold no results, so spilling frees nothing, and one that paused would stay paused.

@@ -1,0 +1,39 @@
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from cluster import one_node
+
+
+@pytest.fixture(scope="session")
+def slurm_daemons():
+    if reason := one_node.obstacle():
+        pytest.skip(reason)
+    with tempfile.TemporaryDirectory(prefix="slurm-") as folder, one_node.start(Path(folder)) as slurm:
+        yield slurm
+
+
+@pytest.fixture
+def slurm(slurm_daemons, here, monkeypatch):
+    """An empty SLURM queue, which sbatch reaches from this process and its children."""
+    monkeypatch.setenv("SLURM_CONF", slurm_daemons.environment["SLURM_CONF"])
+    yield slurm_daemons
+    slurm_daemons.cancel_all()
+
+
+@pytest.fixture
+def torque(slurm):
+    """The same queue, for tests that reach it through qsub, qstat and qdel."""
+    qsub = shutil.which("qsub")
+    if qsub is None or b"sbatch" not in Path(qsub).read_bytes():  # never submit to a real PBS server
+        pytest.skip("SLURM's Torque wrappers are not installed: apt-get install slurm-wlm-torque")
+    return slurm
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working directory. Child processes can import `cluster.chores`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=":")
+    return tmp_path
