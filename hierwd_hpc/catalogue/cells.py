@@ -24,7 +24,8 @@ def is_blank(text: pa.Array) -> pa.Array:
 def texts(column: pa.Array) -> Strings:
     """The cells as text; "" for every mark of a missing value."""
     text = trimmed(column)
-    text = pc.if_else(is_blank(text), "", text)
+    if (blank := is_blank(text)).true_count:
+        text = pc.if_else(blank, "", text)
     if pc.any(pc.starts_with(text, "'")).as_py():  # the writer's guard against formulas
         text = pc.replace_substring_regex(text, r"^'('*[=+\-@\t\r])", r"\1")
     return text.to_numpy(zero_copy_only=False)

@@ -23,10 +23,11 @@ from hierwd_hpc.catalogue.typed import described_units
 from hierwd_hpc.errors import InputError
 
 FIRST_STRETCH = 2**19  # characters; small, because it is read twice
-STRETCH = 2**23
+STRETCH = 2**21
 MAX_LINE = 2**20
 MAX_PREAMBLE = 50_000  # lines
 
+_ODD_START = re.compile(r"\n[^A-Za-z0-9]")  # of a line that may not be a row
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -133,15 +134,17 @@ class _Body:
         comments = 0
         first = self.header.first_row + 1
         for stretch in self._stretches():
-            lines = stretch.removesuffix("\n").split("\n")
-            numbers: Sequence[int] = range(first, first + len(lines))
-            first += len(lines)
-            if others := {n for n, line in enumerate(lines) if not self._is_row(line)}:
+            rows = stretch.count("\n")
+            numbers: Sequence[int] = range(first, first + rows)
+            first += rows
+            if _ODD_START.search(stretch) or not stretch[0].isalnum() or self.header_line in stretch:
+                lines = stretch.split("\n")[:-1]
+                others = {n for n, line in enumerate(lines) if not self._is_row(line)}
                 comments += sum(self._is_hidden_row(lines[n]) for n in others)
                 numbers = [number for n, number in enumerate(numbers) if n not in others]
-                lines = [line for n, line in enumerate(lines) if n not in others]
-            if lines:
-                yield self._by_arrow(lines, numbers, wanted) or self._by_python(lines, numbers, wanted)
+                stretch = "".join([f"{line}\n" for n, line in enumerate(lines) if n not in others])
+            if numbers:
+                yield self._by_arrow(stretch, numbers, wanted) or self._by_python(stretch, numbers, wanted)
         note = f"Rows that begin with # are comments and were passed over: {comments:,}"
         if comments and note not in self.text.notes:
             self.text.notes.append(note)
@@ -158,31 +161,31 @@ class _Body:
                 while quotes % 2 and len(parts) < 100:
                     parts.append(self.text.line(file))
                     quotes += parts[-1].count('"')
-                yield self.text.mended("".join(parts))
+                stretch = self.text.mended("".join(parts))
+                yield stretch if stretch.endswith("\n") else f"{stretch}\n"
                 size = STRETCH
 
     def _is_row(self, line: str) -> bool:
         if line[:1].isalnum():
             return line != self.header_line  # files joined end to end repeat it
-        passed_over = is_empty(line) or is_comment(line) or RULE.fullmatch(line) or line == "\x1a"
+        passed_over = is_empty(line) or is_comment(line) or RULE.fullmatch(line) or line in ("\x1a", "```")
         return not passed_over and line.lstrip("\ufeff") != self.header_line
 
     def _is_hidden_row(self, line: str) -> bool:
         return is_comment(line) and len(split(line.lstrip("# "), self.header.separator)) == len(self.names)
 
-    def _by_arrow(self, lines: list[str], numbers: Sequence[int], wanted: Sequence[str]) -> Block | None:
+    def _by_arrow(self, text: str, numbers: Sequence[int], wanted: Sequence[str]) -> Block | None:
         separator = self.header.separator
-        text = "\n".join([*lines, ""])
         if '"' in text and (separator == " " or f'{separator} "' in text or text.count('"') % 2):
             return None
         if separator == " ":
-            text, separator = "\n".join(["\t".join(line.split()) for line in [*lines, ""]]), "\t"
+            text, separator = "\n".join(["\t".join(line.split()) for line in text.split("\n")]), "\t"
         data = text.encode()
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(data),
                 pyarrow.csv.ReadOptions(column_names=self.names, use_threads=False, block_size=len(data) + 1),
-                pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+                pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values='"' in text),
                 pyarrow.csv.ConvertOptions(
                     include_columns=wanted,
                     column_types=dict.fromkeys(wanted, pa.string()),
@@ -193,13 +196,14 @@ class _Body:
             )
         except pa.ArrowInvalid:
             return None
-        if table.num_rows != len(lines):  # a cell runs over several lines, or a quote is left open
+        if table.num_rows != len(numbers):  # a cell runs over several lines, or a quote is left open
             return None
-        return Block(len(lines), {name: table[name].combine_chunks() for name in wanted}, lines=numbers)
+        return Block(len(numbers), {name: table[name].combine_chunks() for name in wanted}, lines=numbers)
 
-    def _by_python(self, lines: list[str], numbers: Sequence[int], wanted: Sequence[str]) -> Block:
+    def _by_python(self, text: str, numbers: Sequence[int], wanted: Sequence[str]) -> Block:
         separator, width = self.header.separator, len(self.names)
         named = len(list(itertools.dropwhile(lambda name: not name, self.header.names[::-1])))
+        lines = text.split("\n")[:-1]
         if separator == " ":
             lines = [line.replace("\t", " ").strip() for line in lines]
         rows: list[list[str]] = []

@@ -125,7 +125,7 @@ class BandSearch:
             self.taken.update(measured.columns)
 
     def _holder(self, band: str) -> str | None:
-        """The column that has a band already. Gaia's releases share their photons, so one of them is enough."""
+        """The column that has a band already. Gaia's releases share photons, so one is enough."""
         releases = [re.sub(r"^gaia2?_", release, band) for release in ("gaia_", "gaia2_")]
         held = [self.bands[key].value for key in releases if key in self.bands]
         return held[0] if held else None

@@ -14,7 +14,7 @@ from hierwd_hpc.errors import InputError
 # Gaia has 1.3 million white dwarf candidates, and its widest table has 226 columns.
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 2_000
-BLOCK_ROWS = 65_536
+BLOCK_ROWS = 16_384
 SAMPLE_ROWS = 2_000
 
 

@@ -71,6 +71,8 @@ def _arrow(values: Any) -> pa.Array:
     if array.dtype.kind in "biuf":
         wide = array.dtype.kind == "f" and array.dtype.itemsize not in (4, 8)
         return pa.array(array.astype(float if wide else array.dtype.newbyteorder("=")), mask=mask.copy())
+    if array.dtype.kind == "S" and array.tobytes().isascii():
+        return pa.array(array, mask=mask.copy()).cast(pa.string())
     cells = [None if gap else _text(cell) for cell, gap in zip(array.tolist(), mask.tolist(), strict=True)]
     return pa.array(cells, pa.string())
 
