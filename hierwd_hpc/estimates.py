@@ -74,7 +74,7 @@ class PooledEstimates:
 
     def __str__(self) -> str:
         digits = int(np.clip(1 - np.floor(np.log10(np.median(self.error) / np.sqrt(len(self.error)))), 0, 15))
-        population = [("method", "gamma", "tau")]
+        population: list[tuple[str, ...]] = [("method", "gamma", "tau")]
         for method, fit in self.fits.items():
             if fit.gamma:
                 population.append((method, *(interval(each, digits) if each else "-" for each in (fit.gamma, fit.tau))))

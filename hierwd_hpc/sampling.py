@@ -15,7 +15,7 @@ import numpy as np
 
 from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.errors import InputError, whole_number
+from hierwd_hpc.errors import InputError
 from hierwd_hpc.population import mcem as em
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.reweighting import AgeDraws
@@ -66,8 +66,6 @@ def mcem(
     `engine` is the run's engine or names it again, without which a user's fitter is never run.
     """
     em.check(method, approach, len(rows))
-    if iterations is not None:
-        whole_number("the number of MCEM iterations", iterations, 1, 100_000)
     sampler, approach, notes = _engine_for(store, approach, engine)
     if sampler is None:
         _require_draws(store, "MCEM's Approach 2")
@@ -147,11 +145,11 @@ class _Blocks:
                 np.zeros(len(places), dtype=bool),
                 False,
             )
-        return em.Block(draws, given_up, self.engine and partial(self._fit, part), self.seed), was_saved
+        fit = None if self.engine is None else partial(self._fit, self.engine, part)
+        return em.Block(draws, given_up, fit, self.seed), was_saved
 
-    def _fit(self, part: Part, rows: Integers, **request: Any) -> Fits:
-        assert self.engine is not None
-        return self.engine.fit(self.store.stars(part[0], extra=False)[part[1][rows]], **request)
+    def _fit(self, engine: Engine, part: Part, rows: Integers, **request: Any) -> Fits:
+        return engine.fit(self.store.stars(part[0], extra=False)[part[1][rows]], **request)
 
     def _save(self, number: int, block: em.Block) -> None:
         self.folder.mkdir(exist_ok=True)

@@ -230,7 +230,7 @@ def conclude(
     if not converged:
         warnings += (
             f"MCEM stopped after {len(trace)} iterations, about {last.distance:.2f} standard errors from the "
-            "mode: allow more iterations, or use --algorithm quadrature",
+            "mode: go on with more --iterations, or use --algorithm quadrature",
         )
     if failed := max(step.failed for step in trace):
         warnings += (f"the engine could not sample {failed} stars again, so their earlier draws were reweighted",)

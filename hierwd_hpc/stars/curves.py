@@ -35,11 +35,21 @@ def summarise(weights: Floats, grid: AgeGrid) -> dict[str, Floats]:
     return dict(zip(AGE_SUMMARY, columns, strict=True))
 
 
-def draw_from(weights: Floats, grid: AgeGrid, draws: int, seeds: NDArray[np.uint64]) -> Floats:
-    """Independent draws of log age, (star, draw), with a seed for each star."""
-    cumulative = np.cumsum(np.pad(weights, ((0, 0), (1, 0))), axis=1)
-    out = np.empty((len(weights), draws))
+def draw_under_normal(
+    curves: Floats, grid: AgeGrid, gamma: float, tau: float, draws: int, seeds: NDArray[np.uint64]
+) -> Floats:
+    """Independent draws of log age, (star, draw), under a normal prior and with a seed for each star.
+
+    The bins are cut finer near gamma. Whole bins would widen the draws, and so hold MCEM's tau away from 0.
+    """
+    edges = np.union1d(grid.edges, np.clip(gamma + tau * np.linspace(-6, 6, 241), *grid.edges[[0, -1]]))
+    centres = (edges[1:] + edges[:-1]) / 2
+    log_prior = np.log(np.diff(edges)) - 0.5 * ((centres - gamma) / tau) ** 2
+    out = np.empty((len(curves), draws))
     for star, seed in enumerate(seeds):
+        with np.errstate(divide="ignore"):
+            log_weight = np.log(np.interp(centres, grid.centres, curves[star])) + log_prior
+        cumulative = np.cumsum(np.pad(np.exp(log_weight - log_weight.max()), (1, 0)))
         uniform = np.random.default_rng(int(seed)).random(draws)
-        out[star] = np.interp(uniform * cumulative[star, -1], cumulative[star], grid.edges)
+        out[star] = np.interp(uniform * cumulative[-1], cumulative, edges)
     return out

@@ -1,5 +1,6 @@
 """An engine made from any fitter of single stars. docs/engines.md describes the protocol."""
 
+import math
 import shutil
 import tempfile
 import traceback
@@ -21,7 +22,6 @@ from hierwd_hpc.stars.photometry import SCALARS, Stars
 from hierwd_hpc.stars.quality import unusable
 from hierwd_hpc.stars.seeds import star_seeds
 
-_FEWEST_ASKED = 1000  # draws: the summary and the curve need them even if none are stored
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.1, 25
 
 
@@ -68,6 +68,7 @@ class FitterEngine:
     log_folder: Path
     attempts: int = 3
     block_size: int = 8
+    fewest_draws: int = 1000  # to ask for: the summary and the curve need them even if none are stored
 
     @property
     def grid(self) -> AgeGrid:
@@ -83,10 +84,12 @@ class FitterEngine:
         fits.note[:] = unusable(stars)
         fits.flags[fits.note != ""] = Flag.BAD_INPUT
         seeds = star_seeds(stars, seed)
-        for row in np.flatnonzero(fits.note == ""):
+        # A multiple of `draws`, so that thinning a chain to `asked` and then to `draws` loses none of those.
+        asked = draws * math.ceil(self.fewest_draws / draws) if draws else self.fewest_draws
+        for row in np.flatnonzero(fits.note == "").tolist():
             star = _star(stars, row)
             try:
-                chain = self._chain(star, max(draws, _FEWEST_ASKED), int(seeds[row]), age_prior)
+                chain = self._chain(star, asked, int(seeds[row]), age_prior)
             except ChainError as error:
                 fits.flags[row], fits.note[row] = Flag.FAILED, str(error)
             else:

@@ -31,6 +31,7 @@ def base9_engine(options: Base9, model: Model, log_folder: Path) -> FitterEngine
         log_folder=log_folder,
         attempts=options.attempts,
         block_size=1,
+        fewest_draws=100,  # of the masses: the chain has `iterations` draws in any case
     )
 
 
@@ -43,7 +44,7 @@ class _Base9Fitter:
     mass_sampler: str
 
     def __call__(self, star: Star, *, draws: int, seed: int, age_prior: AgePrior, folder: Path) -> dict[str, Floats]:
-        """The whole main run. Masses cost as much again, so only the draws that will be stored get them."""
+        """The whole main run. A mass costs two iterations, so only the draws that will be stored get them."""
         start, width = _starting_point(star, self.model, seed, age_prior)
         options = replace(self.options, iterations=max(self.options.iterations, draws))
         settings = configuration(star, self.model, self.tables, options, age_prior=age_prior, start=start, width=width)

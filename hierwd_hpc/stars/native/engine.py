@@ -10,7 +10,7 @@ from hierwd_hpc.compiled import is_cached
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.stars.curves import draw_from, normal_weights, summarise
+from hierwd_hpc.stars.curves import draw_under_normal, normal_weights, summarise
 from hierwd_hpc.stars.fits import Fits
 from hierwd_hpc.stars.flags import Flag
 from hierwd_hpc.stars.native.block import Observations, Results, fit_stars, new_workspace
@@ -75,7 +75,10 @@ class NativeEngine:
         weights = normal_weights(flat.curve[fitted], self.grid, *age_prior)
         for name, values in summarise(weights, self.grid).items():
             fits.column(name)[fitted] = values
-        fits.drawn("log_age")[fitted] = draw_from(weights, self.grid, draws, star_seeds(stars, seed)[fitted])
+        seeds = star_seeds(stars, seed)[fitted]
+        fits.drawn("log_age")[fitted] = draw_under_normal(
+            flat.curve[fitted], self.grid, *age_prior, draws, seeds
+        )
         return fits
 
 
