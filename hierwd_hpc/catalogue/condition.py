@@ -73,9 +73,7 @@ class Condition:
 
     def _refusal(self, why: str) -> InputError:
         shown = " ".join(self.text.split())[:200]
-        return InputError(
-            f"--where {shown!r}: {why}; write it like \"parallax > 10 and spectral_type == 'DA'\""
-        )
+        return InputError(f"--where {shown!r}: {why}; write it like \"parallax > 10 and spectral_type == 'DA'\"")
 
     def holds(self, columns: Mapping[str, Operand], rows: int) -> Booleans:
         operands = {f"_{n}": columns[name] for n, name in enumerate(self.names)}
@@ -102,9 +100,7 @@ class Condition:
                 return (self._text(column, operands) == "") * 1.0
         raise self._refusal("each part must be a comparison")
 
-    def _compare(
-        self, left: ast.expr, op: ast.cmpop, right: ast.expr, operands: Mapping[str, Operand]
-    ) -> Any:
+    def _compare(self, left: ast.expr, op: ast.cmpop, right: ast.expr, operands: Mapping[str, Operand]) -> Any:
         if isinstance(op, ast.In | ast.NotIn):
             choices = right.elts if isinstance(right, ast.Tuple | ast.List | ast.Set) else [right]
             found = reduce(np.maximum, [self._compare(left, ast.Eq(), one, operands) for one in choices], 0.0)
@@ -113,9 +109,7 @@ class Condition:
             return 1 - self._compare(left, ast.Eq(), right, operands)
         if isinstance(op, ast.Eq) and (_is_text(left) or _is_text(right)):
             a, b = self._text(left, operands), self._text(right, operands)
-            if any(
-                isinstance(side, ast.Constant) and side.value in ("true", "false") for side in (left, right)
-            ):
+            if any(isinstance(side, ast.Constant) and side.value in ("true", "false") for side in (left, right)):
                 a, b = np.strings.lower(a.astype(str)), np.strings.lower(b.astype(str))
             return (a == b) * 1.0
         a, b = self._number(left, operands), self._number(right, operands)

@@ -221,9 +221,7 @@ class _Body:
             starts.append(numbers[start])
             start += used
         position = {name: n for n, name in enumerate(self.names)}
-        columns = {
-            name: pa.array([row[position[name]] or None for row in rows], pa.string()) for name in wanted
-        }
+        columns = {name: pa.array([row[position[name]] or None for row in rows], pa.string()) for name in wanted}
         return Block(len(rows), columns, damage, starts)
 
 

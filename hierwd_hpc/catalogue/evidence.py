@@ -57,9 +57,7 @@ def _zero_point(table: Table, names: Names) -> Verdict:
 
 
 def _designation(table: Table, names: Names) -> Verdict:
-    if (column := names.first("designation")) and (
-        release := _only_release(cells.texts(table.sample[column]))
-    ):
+    if (column := names.first("designation")) and (release := _only_release(cells.texts(table.sample[column]))):
         return release, f"named in column {column}"
     if (column := names.first("refepoch", "epoch")) and (epoch := _median(table.sampled(column))) in EPOCHS:
         return EPOCHS[epoch], f"the epoch is {epoch}"

@@ -106,9 +106,7 @@ def _reading(name: str) -> Iterator[None]:
         raise InputError(f"{name}: permission denied; make the file readable") from error
     except _REFUSALS as error:
         reason = " ".join(str(error).split())[:150].rstrip(".")
-        raise InputError(
-            f"{name} cannot be read ({reason}); it may be cut short, so fetch it again"
-        ) from error
+        raise InputError(f"{name} cannot be read ({reason}); it may be cut short, so fetch it again") from error
 
 
 _REFUSALS = (OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError, pa.ArrowException)
@@ -163,9 +161,7 @@ def _copy(stream: Any, name: str, stack: ExitStack) -> Path:
     with path.open("wb", buffering=0) as file:
         while chunk := stream.read(2**20):
             if file.tell() > MAX_UNPACKED:
-                raise InputError(
-                    f"{name} unpacks to over {MAX_UNPACKED >> 30} GiB, the limit; keep fewer columns"
-                )
+                raise InputError(f"{name} unpacks to over {MAX_UNPACKED >> 30} GiB, the limit; keep fewer columns")
             try:
                 while chunk:
                     chunk = chunk[file.write(chunk) :]

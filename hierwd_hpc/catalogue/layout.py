@@ -72,9 +72,7 @@ def recognise(table: Table, options: ReadOptions) -> Layout:
     found = [_named(key, column) for key, column in plain.items() if not key.startswith(("pm", "gaia"))]
     found += [_named(key, _describe(pair)) for key, pair in measured.items()]
     lines += [f"Other columns: {'; '.join(found)}"] if found else []
-    layout = Layout(
-        bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines + remarks
-    )
+    layout = Layout(bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines + remarks)
     for column in layout.columns:
         if table.repeats(column):
             raise InputError(f"{table.source}: two columns are named {column}; rename or remove one")
@@ -95,16 +93,9 @@ def plain_columns(table: Table, names: Names, mapped: Mapping[str, str]) -> dict
         usual["atmosphere"].append("comp")
     if dialect_of(names) == "base9":
         usual["stage"] = ["stage", "stage1"]
-    free = {
-        key: [name for name in names.every(*keys) if name not in mapped.values()]
-        for key, keys in usual.items()
-    }
-    free["gaia_id"] = [
-        name for name in free["gaia_id"] if _mostly(table, name, r"(?i)(gaia.*)?\d[\d.,e+]{6,}")
-    ]
-    free["spectral_type"] += [
-        name for name in names.every("type", "class") if _mostly(table, name, "D[A-Z].*")
-    ]
+    free = {key: [name for name in names.every(*keys) if name not in mapped.values()] for key, keys in usual.items()}
+    free["gaia_id"] = [name for name in free["gaia_id"] if _mostly(table, name, r"(?i)(gaia.*)?\d[\d.,e+]{6,}")]
+    free["spectral_type"] += [name for name in names.every("type", "class") if _mostly(table, name, "D[A-Z].*")]
     free["name"] += free["gaia_id"] + names.every(*LESSER_NAMES)
     found = {key: mapped.get(key, next(iter(columns), "")) for key, columns in free.items()}
     if "name" not in mapped and not found["name"]:
@@ -186,15 +177,11 @@ def _parallax_scale(table: Table, column: str, error: str | None) -> float:
     error_unit = (error and _unit(table, error)) or unit
     if unit not in MILLIARCSECONDS or MILLIARCSECONDS.get(error_unit) != MILLIARCSECONDS[unit]:
         units = " and ".join(dict.fromkeys([unit or "mas", error_unit]))
-        raise InputError(
-            f"{table.source}, column {column}: parallax and error are in {units}; convert to mas"
-        )
+        raise InputError(f"{table.source}, column {column}: parallax and error are in {units}; convert to mas")
     return MILLIARCSECONDS[unit]
 
 
-def _check_bands(
-    table: Table, options: ReadOptions, bands: Mapping[str, Measured], unused: list[str]
-) -> None:
+def _check_bands(table: Table, options: ReadOptions, bands: Mapping[str, Measured], unused: list[str]) -> None:
     passed = f" Passed over: {'; '.join(unused)}." if unused else ""
     for choice in options.bands:
         if not any(choice in (band, band.split("_")[0]) for band in bands):
@@ -226,9 +213,7 @@ def _describe_bands(bands: Mapping[str, Measured], options: ReadOptions) -> list
     """One line for the columns that have our names, and one for each survey whose columns have others."""
     ours = [band for band, pair in bands.items() if pair.columns == [band, f"{band}_err"]]
     lines = [f"Bands: {' '.join(ours)}"] if ours else []
-    for _, group in itertools.groupby(
-        [band for band in bands if band not in ours], lambda band: band.split("_")[0]
-    ):
+    for _, group in itertools.groupby([band for band in bands if band not in ours], lambda band: band.split("_")[0]):
         members = {band: bands[band] for band in group}
         errors = dict.fromkeys(
             "from fluxes" if pair.flux or pair.signal else pair.error or f"{options.mag_err} mag"

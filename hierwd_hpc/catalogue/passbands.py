@@ -82,11 +82,7 @@ class BandSearch:
     def _released(self, band: str, column: str) -> str:
         """Our own gaia_g is DR3 unless the user says otherwise."""
         says_release = re.search(r"\d", column)
-        return (
-            band.replace("gaia_", "gaia2_")
-            if self.options.gaia_release == "dr2" and not says_release
-            else band
-        )
+        return band.replace("gaia_", "gaia2_") if self.options.gaia_release == "dr2" and not says_release else band
 
     def _offer_dialect(self) -> None:
         if self.dialect == "base9":
@@ -269,9 +265,7 @@ class BandSearch:
 def _family(letter: str, siblings: set[str], *, capital: bool) -> str:
     """The kind of filter that a letter names, judged by the company it keeps and then by its case."""
     has_gaia = bool(siblings & {"bp", "rp"})
-    has_sloan = "z" in siblings or (
-        not has_gaia and {"g", "r"} <= siblings and not (capital and "v" in siblings)
-    )
+    has_sloan = "z" in siblings or (not has_gaia and {"g", "r"} <= siblings and not (capital and "v" in siblings))
     infrared = bool(siblings & {"j", "h", "k", "ks"})
     match letter:
         case "bp" | "rp":

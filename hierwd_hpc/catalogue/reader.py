@@ -49,9 +49,7 @@ def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue
             types = SpectralTypes.read(options.spectral_types, options.encoding)
             sha256 = hashlib.sha256((sha256 + types.sha256).encode()).hexdigest()
 
-        tested = {
-            name: _needs(name, "--where", table, layout) for name in (condition.names if condition else ())
-        }
+        tested = {name: _needs(name, "--where", table, layout) for name in (condition.names if condition else ())}
         kept = {name: [name] for name in layout.spare} if len(layout.spare) <= MAX_SPARE else {}
         kept |= {name: _needs(name, "--keep-columns or --by", table, layout) for name in options.keep}
         tested_columns = {column for columns in tested.values() for column in columns}
@@ -103,17 +101,13 @@ def _needs(name: str, option: str, table: Table, layout: Layout) -> list[str]:
         raise no_column(table, name, option, [*pairs, "v_tan", "spectral_type"])
     motion = [plain.get("pmra"), plain.get("pmdec")] if {"pmra", "pmdec"} <= set(plain) else [plain.get("pm")]
     if None in motion:
-        raise InputError(
-            f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME"
-        )
+        raise InputError(f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME")
     return [column for column in motion if column]
 
 
 def _operand(name: str, rows: Rows) -> Operand:
     def computed(values: Floats) -> Operand:
-        return Operand(
-            lambda: values, lambda: np.where(np.isnan(values), "", values.astype(str)).astype(object)
-        )
+        return Operand(lambda: values, lambda: np.where(np.isnan(values), "", values.astype(str)).astype(object))
 
     def words(texts: Strings) -> Operand:
         def refuse() -> Floats:
@@ -133,9 +127,7 @@ def _operand(name: str, rows: Rows) -> Operand:
         if name == "atmosphere":
             helium = rows.values["helium"]
             return words(np.select([helium == 0, helium == 1], ["H", "He"], "unknown").astype(object))
-    column = (
-        name if name in rows.table.names else layout.plain.get(name) or Names(rows.table.names).spelled(name)
-    )
+    column = name if name in rows.table.names else layout.plain.get(name) or Names(rows.table.names).spelled(name)
     if column is None:
         return computed(rows.v_tan())
     for key, pair in {**layout.bands, **layout.measured}.items():
@@ -173,9 +165,7 @@ def _joined(parts: Sequence[Stars], keep: Sequence[str]) -> Stars:
 
 def _check_usable(stars: Stars, table: Table, options: ReadOptions, total: int) -> None:
     if not len(stars):
-        raise InputError(
-            f"{table.source}: none of its {total:,} rows meets --where {options.where!r}; loosen it"
-        )
+        raise InputError(f"{table.source}: none of its {total:,} rows meets --where {options.where!r}; loosen it")
     if all(stars.problem):
         raise InputError(
             f"{table.source}: no usable rows among {len(stars):,}; in the first, {stars.name[0][:60]!r}, "

@@ -60,9 +60,7 @@ class Rows:
 
     def numbers(self, column: str) -> Floats:
         if column not in self._numbers:
-            values, is_text = cells.numbers(
-                self.block.columns[column], decimal_comma=self.table.decimal_comma
-            )
+            values, is_text = cells.numbers(self.block.columns[column], decimal_comma=self.table.decimal_comma)
             self._fault(is_text, column, "is not a number")
             self._numbers[column] = values
         return self._numbers[column]
@@ -100,9 +98,7 @@ class Rows:
         if pair.error and not pair.flux:
             stated = self.numbers(pair.error)
             missing |= cells.is_mark(stated) | ((raw == 0) & (stated == 0))
-            missing |= (
-                (stated < 0) if self.layout.dialect == "base9" else np.abs(np.abs(stated) - 9.995) < 0.0051
-            )
+            missing |= (stated < 0) if self.layout.dialect == "base9" else np.abs(np.abs(stated) - 9.995) < 0.0051
         self.remarks["Marks such as 99.999 and -9999 read as missing", pair.value] = missing & ~np.isnan(raw)
         mag = self._bounded(pair.value, missing, LARGEST["mag"])
         error = self._magnitude_error(pair, ~np.isnan(mag))
@@ -126,9 +122,7 @@ class Rows:
         if pair.error and pair.flux:
             return MAG_PER_FLUX * flux_like(pair.error) / flux_like(pair.flux)
         if pair.error:
-            return self._positive(
-                pair.error, needed, missing=(self.numbers(pair.error) == 0) & pair.zero_is_missing
-            )
+            return self._positive(pair.error, needed, missing=(self.numbers(pair.error) == 0) & pair.zero_is_missing)
         return self._nothing()
 
     def _prior(self, key: str) -> tuple[Floats, Floats]:
@@ -200,9 +194,7 @@ class Rows:
             sources.append(np.where((chance < 0) | (chance > 1), np.nan, chance))
         if column := plain.get("atmosphere"):
             if self.layout.dialect != "montreal":
-                self._fault(
-                    spectra.is_nonsense(self.texts(column)), column, "is not H, He or a spectral type"
-                )
+                self._fault(spectra.is_nonsense(self.texts(column)), column, "is not H, He or a spectral type")
             sources.append(spectra.helium(self.texts(column)))
         if column := plain.get("stage"):
             sources.append(np.array([HELIUM_BY_STAGE.get(stage, np.nan) for stage in self.numbers(column)]))

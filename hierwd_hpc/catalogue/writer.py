@@ -114,9 +114,7 @@ def _write_ecsv(file: BinaryIO, schema: pa.Schema, batches: Batches, units: Unit
     from astropy.table import Column, Table
 
     dtypes = {field.name: str if field.type == pa.string() else _dtype(field) for field in schema}
-    empty = Table(
-        [Column(name=name, dtype=dtype, unit=units.get(name) or None) for name, dtype in dtypes.items()]
-    )
+    empty = Table([Column(name=name, dtype=dtype, unit=units.get(name) or None) for name, dtype in dtypes.items()])
     header = io.StringIO()
     empty.write(header, format="ascii.ecsv", delimiter=",")
     file.write(header.getvalue().encode())
