@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hierwd_hpc.fitting import fit, plan
     from hierwd_hpc.inspection import open_run, status
     from hierwd_hpc.pooling import pool
+    from hierwd_hpc.report import figures, write_report
     from hierwd_hpc.simulation import simulate
     from hierwd_hpc.summaries import summary
     from hierwd_hpc.variation import sensitivity
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `hierwd --help` does not wait for NumPy.
 _HOMES = {
     "export": "exporting",
+    "figures": "report",
     "fit": "fitting",
     "open_run": "inspection",
     "plan": "fitting",
@@ -34,6 +36,7 @@ _HOMES = {
     "star_table": "exporting",
     "status": "inspection",
     "summary": "summaries",
+    "write_report": "report",
 }
 
 __all__ = [
@@ -41,6 +44,7 @@ __all__ = [
     "InputError",
     "__version__",
     "export",
+    "figures",
     "fit",
     "open_run",
     "plan",
@@ -52,6 +56,7 @@ __all__ = [
     "star_table",
     "status",
     "summary",
+    "write_report",
 ]
 
 

@@ -19,7 +19,7 @@ from hierwd_hpc.errors import HierwdError, InputError
 from hierwd_hpc.version import __version__
 
 COMMANDS = (
-    *("example", "fit", "pool", "summary", "export", "status", "sensitivity"),
+    *("example", "fit", "pool", "summary", "export", "report", "status", "sensitivity"),
     *("normal", "simulate", "templates"),
 )
 

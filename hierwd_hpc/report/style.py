@@ -1,0 +1,96 @@
+"""How every figure looks.
+
+The colours are Okabe and Ito's, which stay distinct under colour blindness. No meaning rests on colour alone:
+each method also has its own line and marker.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import matplotlib.style
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+INK, GREY, PALE = "#1a1a1a", "#6b6b6b", "#c9c9c9"
+WIDTH = 8.5  # inches, of a figure that fills the page
+
+AGE = "Age (Gyr)"
+LOG_AGE = r"$\log_{10}$(age / yr)"
+GAMMA = r"$\gamma$, mean $\log_{10}$(age / yr)"
+TAU = r"$\tau$, spread of $\log_{10}$ age (dex)"
+
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "figure.labelsize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e6e6",
+    "lines.linewidth": 1.4,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+    "savefig.dpi": 170,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "svg.hashsalt": "hierwd",  # so that the same results give the same page
+}
+
+
+class Look(NamedTuple):
+    label: str
+    colour: str
+    line: Any
+    marker: str
+
+
+LOOKS = {
+    "case-by-case": Look("Case by case", GREY, "-", "o"),
+    "fb": Look("FB", BLUE, "--", "^"),
+    "eb": Look("EB", GREEN, "-.", "s"),
+    "eb-log": Look("EB-log", VERMILION, (0, (1.5, 1)), "X"),
+    "eb-inv": Look("EB-inv", PURPLE, (0, (4, 1, 1, 1, 1, 1)), "D"),
+    "histogram": Look("Histogram", ORANGE, (0, (6, 1.5)), "v"),
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Figures are made and saved within this, whatever the user's own matplotlib settings."""
+    with matplotlib.style.context(["default", _SETTINGS]):
+        yield
+
+
+def panels(
+    count: int = 1, *, columns: int = 3, height: float = 2.8, width: float = WIDTH, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, row by row. `height` is a row's, in inches. `sharing` is sharex and sharey."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(width, rows * height + 0.3), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def legend(figure: Figure, more: Sequence[Artist] = (), *, columns: int = 5) -> None:
+    """One legend for all panels, above them, where it can cover nothing."""
+    labelled = [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
+    handles = {str(handle.get_label()): handle for handle in (*labelled, *more)}
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns, handlelength=2.6)
+
+
+def literal(text: object, longest: int = 30) -> str:
+    """A user's text, fit for a figure: never mathtext, on one line, short, and in letters that the font has."""
+    font = font_manager.get_font(font_manager.findfont("DejaVu Sans"))
+    shown = str(text)
+    if len(shown) > longest:  # names differ at either end
+        shown = f"{shown[: (longest - 1) // 2]}…{shown[-(longest // 2) :]}"
+    letters = (letter if letter.isprintable() and font.get_char_index(ord(letter)) else "?" for letter in shown)
+    return "".join(letters).replace("$", r"\$")
