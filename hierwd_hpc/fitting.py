@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -23,7 +24,7 @@ from hierwd_hpc.provenance import provenance
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
-from hierwd_hpc.store import RunStore
+from hierwd_hpc.store import BlockStore, RunStore
 from hierwd_hpc.summaries import Summary, summarise_store
 from hierwd_hpc.version import __version__
 
@@ -87,7 +88,7 @@ def plan(
     script = Runner(cluster, workers=workers).job_script()
     job = _prepare(catalogue, out, preset, methods, engine, draws, seed, block_size, options)[0]
     blocks, pending = job.blocks(overwrite)
-    sizes = {"store_bytes": job.expected_bytes, "free_bytes": _free_bytes(job.out)}
+    sizes = {"store_bytes": job.expected_bytes, "free_bytes": free_bytes(job.out)}
     counts = {"stars": len(job.stars), "blocks": blocks, "pending_blocks": pending}
     return {"reading": job.attrs["reading"], **counts, **sizes, "job_script": script}
 
@@ -131,7 +132,7 @@ class Job:
 
     def run(self, runner: Runner, pooling: PoolOptions, *, overwrite: bool, tell: Callable[[str], None]) -> Summary:
         blocks, pending = self.blocks(overwrite)
-        needed, free = self.expected_bytes * pending // blocks, _free_bytes(self.out)
+        needed, free = self.expected_bytes * pending // blocks, free_bytes(self.out)
         if needed > free:
             raise InputError(
                 f"{self.out} needs up to {needed / 1e9:.2f} GB and its disk has {free / 1e9:.2f} GB free: "
@@ -164,28 +165,39 @@ class Job:
                 tell("compiling the engine, once for this machine")
                 self.engine.fit(self.stars[:1], draws=0, seed=0)
         runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
-        sizes = [store.rows(block).stop - store.rows(block).start for block in pending]
-        try:
-            for _ in runner.map(partial(_fit_block, store, self.engine), pending, label="fitting", sizes=sizes):
-                pass
-        except TasksFailed as failed:
-            for index, cause in failed.causes.items():
-                store.record_failure(pending[index], cause)
-            block, cause = next(iter(store.failures().items()))
-            failed.args = (
-                f"{len(failed.causes)} of {len(store.blocks)} blocks failed, and the others are stored. "
-                f"Block {block}: {cause}. Mend the cause and run the same command again",
-            )
-            raise
-        store.finish()
+        sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
+        fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner)
+
+
+def fill_blocks(store: BlockStore, write: Callable[[int], None], sizes: Mapping[int, int], runner: Runner) -> None:
+    """Call `write` on each block in `sizes`, which counts its stars, and finish the store or say what failed."""
+    pending = list(sizes)
+    try:
+        for _ in runner.map(partial(_recording_failure, store, write), pending, label="fitting", sizes=sizes.values()):
+            pass
+    except TasksFailed as failed:
+        for index, cause in failed.causes.items():
+            store.record_failure(pending[index], cause)
+        block, cause = next(iter(store.failures().items()))
+        failed.args = (
+            f"{len(failed.causes)} of {len(store.blocks)} blocks failed, and the others are stored. "
+            f"Block {block}: {cause}. Mend the cause and run the same command again",
+        )
+        raise
+    store.finish()
+
+
+def _recording_failure(store: BlockStore, write: Callable[[int], None], block: int) -> None:
+    try:
+        write(block)
+    except Exception as error:
+        with suppress(OSError):  # the store itself may be what failed
+            store.record_failure(block, f"{type(error).__name__}: {error}")
+        raise
 
 
 def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
-    try:
-        fits = engine.fit(store.stars(block, extra=False), draws=store.attrs["draws"], seed=store.settings["seed"])
-    except Exception as error:
-        store.record_failure(block, f"{type(error).__name__}: {error}")
-        raise
+    fits = engine.fit(store.stars(block, extra=False), draws=store.attrs["draws"], seed=store.settings["seed"])
     store.write_fits(block, fits)
 
 
@@ -252,7 +264,7 @@ def _split(options: Mapping[str, Any], *kinds: Any) -> list[dict[str, Any]]:
     return [{name: options[name] for name in each if options.get(name) is not None} for each in names]
 
 
-def _free_bytes(path: Path) -> int:
+def free_bytes(path: Path) -> int:
     folder = next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"{path}: cannot write in {folder}; choose another --out")

@@ -34,7 +34,4 @@ def run(args: argparse.Namespace) -> None:
     del given["progress"]
     plan = hierwd_hpc.plan(args.catalogue, args.out, **given)
     print(*plan["reading"], sep="\n")
-    print(f"{plan['stars']:,} stars in {plan['blocks']:,} blocks, of which {plan['pending_blocks']:,} remain")
-    print(f"The store will take up to {plan['store_bytes'] / 1e6:,.1f} MB; {plan['free_bytes'] / 1e6:,.0f} MB are free")
-    if plan["job_script"]:
-        print(f"Each worker job runs this script:\n\n{plan['job_script']}")
+    options.print_plan(plan)

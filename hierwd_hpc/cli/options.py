@@ -107,7 +107,7 @@ _POOLING: dict[str, dict[str, Any]] = {
 
 def add_model_options(parser: argparse.ArgumentParser, default_preset: str = "disk") -> None:
     group = parser.add_argument_group("model (a preset, and any changes to it)")
-    presets = "disk, halo, si2017 or si2017-packaged (default %(default)s)"
+    presets = f"disk, halo, si2017 or si2017-packaged (default {default_preset})"
     group.add_argument("--preset", default=default_preset, metavar="NAME", help=presets)
     _add(group, _MODEL)
 
@@ -140,6 +140,14 @@ def add_compute_options(parser: argparse.ArgumentParser) -> None:
 
 def compute_options(args: argparse.Namespace) -> dict[str, Any]:
     return {"workers": args.workers, "cluster": args.cluster, "progress": not args.quiet}
+
+
+def print_plan(plan: dict[str, Any]) -> None:
+    """What --dry-run shows."""
+    print(f"{plan['stars']:,} stars in {plan['blocks']:,} blocks, of which {plan['pending_blocks']:,} remain")
+    print(f"The store will take up to {plan['store_bytes'] / 1e6:,.1f} MB; {plan['free_bytes'] / 1e6:,.0f} MB are free")
+    if plan["job_script"]:
+        print(f"Each worker job runs this script:\n\n{plan['job_script']}")
 
 
 def _add(group: Any, flags: dict[str, dict[str, Any]]) -> None:
