@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hierwd_hpc.pooling import pool
     from hierwd_hpc.report import figures, write_report
     from hierwd_hpc.simulation import simulate
+    from hierwd_hpc.study import run_study
     from hierwd_hpc.summaries import summary
     from hierwd_hpc.variation import sensitivity
 
@@ -31,6 +32,7 @@ _HOMES = {
     "pool": "pooling",
     "pool_estimates": "estimates",
     "run_example": "example",
+    "run_study": "study",
     "sensitivity": "variation",
     "simulate": "simulation",
     "star_table": "exporting",
@@ -51,6 +53,7 @@ __all__ = [
     "pool",
     "pool_estimates",
     "run_example",
+    "run_study",
     "sensitivity",
     "simulate",
     "star_table",

@@ -20,7 +20,7 @@ from hierwd_hpc.version import __version__
 
 COMMANDS = (
     *("example", "fit", "pool", "summary", "export", "report", "status", "sensitivity"),
-    *("normal", "simulate", "templates"),
+    *("normal", "simulate", "study", "templates"),
 )
 
 

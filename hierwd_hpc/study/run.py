@@ -1,0 +1,181 @@
+"""`run_study`: from a design to a store of every replicate, and on to the tables."""
+
+import os
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, Self
+
+from threadpoolctl import threadpool_limits
+
+from hierwd_hpc.cluster import Runner
+from hierwd_hpc.errors import InputError
+from hierwd_hpc.fitting import fill_blocks, free_bytes, make_engine
+from hierwd_hpc.outputs import check_replaceable
+from hierwd_hpc.physics.forward import load_physics, table_checksums
+from hierwd_hpc.provenance import provenance
+from hierwd_hpc.stars.fits import Engine
+from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.store.blocks import STUDY_STORE, kind_of
+from hierwd_hpc.study.design import Design
+from hierwd_hpc.study.groups import random_stream, simulate_group
+from hierwd_hpc.study.replicate import run_replicate
+from hierwd_hpc.study.results import MARK, RESULTS, Results
+from hierwd_hpc.study.store import StudyStore
+from hierwd_hpc.study.sweep import Sweep, read_design
+from hierwd_hpc.version import __version__
+
+_STARS_PER_BLOCK = 50  # under a second of the native engine's work, which is mostly pooling
+_MOST_BLOCKS = 5000  # beyond this the native engine's blocks grow, to spare the file system
+
+
+def run_study(
+    out: str | os.PathLike[str],
+    *,
+    sweep: Sweep | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    algorithm: str | Sequence[str] | None = None,
+    approach: str | None = None,
+    draws: int | None = None,
+    engine: Any = "native",
+    workers: int | None = None,
+    cluster: Any = None,
+    overwrite: bool = False,
+    progress: bool = True,
+    **model: Any,
+) -> Results:
+    """Simulate groups of white dwarfs, estimate their ages in five ways, and score the estimates.
+
+    By default this is the paper's study: five settings by 25 replicates by 10 stars. `sweep` is a YAML file, or
+    a dict of the same keys, for any other (docs/study.md). The arguments that are not None replace the sweep's
+    own, and `model` is a `preset=` (by default "si2017-packaged") and any changes to it, as in `fit`.
+
+    The folder `out` gets study.zarr and results.csv. The result has that file's `rows`, and prints as tables.
+    The same call again resumes an unfinished study, and a call with more replicates adds them. A study of
+    another design is refused unless `overwrite` is set.
+    """
+    with Runner(cluster, workers=workers, progress=progress) as runner:
+        options = {"replicates": replicates, "seed": seed, "algorithm": algorithm, "approach": approach, "draws": draws}
+        study = Study.of(out, sweep, options, model, engine=engine, overwrite=overwrite)
+        return study.run(runner, partial(print, file=sys.stderr) if progress else lambda line: None)
+
+
+@dataclass(frozen=True)
+class Study:
+    """A design, the engine that is to fit its stars, and where the results go."""
+
+    design: Design
+    engine: Engine
+    folder: Path
+    overwrite: bool
+
+    @classmethod
+    def of(
+        cls,
+        out: str | os.PathLike[str],
+        sweep: Sweep | None,
+        options: Mapping[str, Any],
+        model: Mapping[str, Any],
+        *,
+        engine: Any,
+        overwrite: bool,
+    ) -> Self:
+        """Check everything that can be checked before any work is done."""
+        design, folder = read_design(sweep, model=model, **options), Path(out).expanduser()
+        if folder.is_file() or kind_of(folder) is not None or (folder / RESULTS).is_dir():
+            raise InputError(f"{folder} exists and is not the folder of a study: choose another --out")
+        check_replaceable(folder / RESULTS, "a study's results", MARK, overwrite=overwrite)
+        return cls(design, make_engine(engine, design.fitting, folder / STUDY_STORE), folder, overwrite)
+
+    @property
+    def path(self) -> Path:
+        return self.folder / STUDY_STORE
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """Everything that a replicate depends on."""
+        return self.design.as_dict() | {"tables": _checksums(self.design), "engine": self.engine.describe()}
+
+    def plan(self) -> dict[str, int]:
+        earlier, groups = self._earlier(), self.design.groups()
+        size = earlier.block_size if earlier else self._block_size()
+        places = earlier.places_in(groups) if earlier else [None] * len(groups)
+        done = [all(places[start : start + size]) for start in range(0, len(groups), size)]
+        return {
+            "stars": self.design.stars,
+            "groups": len(groups),
+            "blocks": len(done),
+            "pending_blocks": done.count(False),
+            "store_bytes": StudyStore.expected_bytes(self.design),
+            "free_bytes": free_bytes(self.folder),
+        }
+
+    def run(self, runner: Runner, tell: Callable[[str], None]) -> Results:
+        plan, earlier = self.plan(), self._earlier()
+        if (needed := plan["store_bytes"] * plan["pending_blocks"] // plan["blocks"]) > plan["free_bytes"]:
+            raise InputError(f"{self.folder} needs {needed / 1e9:.2f} GB, more than is free: choose another --out")
+        if earlier and plan["pending_blocks"] and (begun := earlier.attrs["versions"]["hierwd-hpc"]) != __version__:
+            raise InputError(f"{self.folder} was begun by release {begun}: go on with that, or use --overwrite")
+        grows = earlier is not None and earlier.groups != self.design.groups()
+        writing = StudyStore.writing(self.path, self.settings, self._lay_out, overwrite=self.overwrite or grows)
+        with threadpool_limits(1), writing as store:
+            self._run_pending(store, runner, tell)
+            results = Results.of(store)
+            results.write(self.folder / RESULTS)
+            return results
+
+    def _earlier(self) -> StudyStore | None:
+        """The store whose replicates are kept, if there is one."""
+        if not StudyStore.check_destination(self.path, self.settings, overwrite=self.overwrite) or self.overwrite:
+            return None
+        store = StudyStore(self.path)
+        for name, count in store.replicates.items():
+            if count > self.design.replicates[name]:
+                raise InputError(
+                    f"{self.folder} has {count:,} replicates of setting {name}, and fewer would lose some: "
+                    "ask for at least as many, choose another --out, or use --overwrite"
+                )
+        return store
+
+    def _block_size(self) -> int:
+        """In groups. It changes no result."""
+        stars = max(_STARS_PER_BLOCK, self.design.stars // _MOST_BLOCKS)
+        return max(min(stars, self.engine.block_size) // self.design.largest_group, 1)
+
+    def _lay_out(self, path: Path) -> None:
+        earlier, models = self._earlier(), (self.design.fitting, self.design.simulating)
+        citations = dict.fromkeys(paper for model in models for paper in load_physics(model).citations)
+        attrs = {"settings": self.settings, "citations": list(citations), **provenance()}
+        size = earlier.block_size if earlier else self._block_size()
+        store = StudyStore.lay_out(path, self.design, attrs=attrs, block_size=size)
+        if earlier:
+            store.inherit(earlier)
+
+    def _run_pending(self, store: StudyStore, runner: Runner, tell: Callable[[str], None]) -> None:
+        design, pending = self.design, store.pending(verify=True)
+        if len(pending) < len(store.blocks):
+            tell(f"{self.folder}: {len(store.blocks) - len(pending)} of {len(store.blocks)} blocks are already done")
+        if pending:
+            (self.folder / RESULTS).unlink(missing_ok=True)
+            if store.attrs["finished"]:
+                store.update(finished=False)
+            if isinstance(self.engine, NativeEngine) and not runner.remote and not self.engine.is_compiled():
+                tell("compiling the engine, once for this machine")
+                setting = next(iter(design.settings.values()))
+                stars = simulate_group(load_physics(design.simulating), setting, random_stream(0, setting, 0))[1]
+                self.engine.fit(stars[:1], draws=0, seed=0)
+        runner.require(partial(_checksums, design), self.settings["tables"], "model tables")
+        sizes = {block: sum(design.settings[name].stars for name, _ in store.groups_in(block)) for block in pending}
+        fill_blocks(store, partial(_run_block, store, design, self.engine), sizes, runner)
+
+
+def _run_block(store: StudyStore, design: Design, engine: Engine, block: int) -> None:
+    store.write_replicates(block, [run_replicate(design, engine, group) for group in store.groups_in(block)])
+
+
+def _checksums(design: Design) -> dict[str, str]:
+    simulating = {f"{name} (simulating)": value for name, value in table_checksums(design.simulating).items()}
+    return table_checksums(design.fitting) | simulating
