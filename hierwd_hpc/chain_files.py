@@ -18,7 +18,7 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.diagnostics import autocorrelation_time
 from hierwd_hpc.provenance import provenance
 from hierwd_hpc.stars import chains
-from hierwd_hpc.stars.chains import PRIOR_COLUMNS, AgePrior, Chain
+from hierwd_hpc.stars.chains import FLAT, PRIOR_COLUMNS, AgePrior, Chain
 from hierwd_hpc.stars.fits import DRAWN, Fits
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag
 from hierwd_hpc.stars.photometry import Stars
@@ -63,7 +63,7 @@ def import_chains(
     oldest = max(Model.max_log_age, *(float(star.chain["log_age"].max()) for star in found))
     grid = AgeGrid(youngest, oldest)
     draws = min(max(len(star.chain["log_age"]) for star in found), _MOST_DRAWS)
-    priors = np.array([[str(value) for value in star.prior or ("0", "inf")] for star in found], dtype=object)
+    priors = np.array([[str(value) for value in star.prior or FLAT] for star in found], dtype=object)
     stars = Stars.of([star.name for star in found], (), np.nan, np.nan)
     stars = replace(stars, extra=dict(zip(PRIOR_COLUMNS, priors.T, strict=True)))
 

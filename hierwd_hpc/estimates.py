@@ -25,6 +25,7 @@ _METHODS = {"individual": 1, "pooled": 1, "james-stein": 4} | {m: FEWEST_STARS[m
 _ESTIMATE_COLUMNS = ("estimate", "value", "y", "mean")
 _ERROR_COLUMNS = ("error", "err", "sigma", "sd", "se", "uncertainty")
 _LISTED = 30  # rows in the printed table
+_SHOWN = ("james-stein", "eb-log", "fb")  # its columns, if more methods were fitted than it has room for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +79,10 @@ class PooledEstimates:
         for method, fit in self.fits.items():
             if fit.gamma:
                 population.append((method, *(interval(each, digits) if each else "-" for each in (fit.gamma, fit.tau))))
-        shown = {"estimate": normal.individual(self.estimate, self.error)}
-        shown |= {method: fit for method, fit in self.fits.items() if method in ("james-stein", "eb-log", "fb")}
-        shown = shown if len(shown) > 1 else shown | {m: f for m, f in self.fits.items() if m != "individual"}
+        methods = [method for method in self.fits if method != "individual"]
+        if len(methods) > len(_SHOWN):
+            methods = [method for method in methods if method in _SHOWN]
+        shown = {"estimate": normal.individual(self.estimate, self.error)} | {m: self.fits[m] for m in methods}
         objects = [("name", *shown)]
         for row, name in enumerate(self.name[:_LISTED]):
             figures = (interval({"estimate": fit.mean[row], "se": fit.sd[row]}, digits) for fit in shown.values())
@@ -134,12 +136,7 @@ def pool_estimates(
 def _read(table: Any, estimate: Any, error: Any) -> tuple[Strings, Floats, Floats]:
     source = str(table) if isinstance(table, str | os.PathLike) else "the table"
     if table is None:
-        if (
-            estimate is None
-            or error is None
-            or np.ndim(estimate) != 1
-            or np.shape(error) not in ((), np.shape(estimate))
-        ):
+        if error is None or np.ndim(estimate) != 1 or np.shape(error) not in ((), np.shape(estimate)):
             raise InputError("give a table, or a list of estimates and an error for each")
         found = {"estimate": np.asarray(estimate), "error": np.broadcast_to(error, np.shape(estimate))}
         estimate, error = found

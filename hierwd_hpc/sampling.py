@@ -18,7 +18,7 @@ from hierwd_hpc.cluster import Runner
 from hierwd_hpc.errors import InputError
 from hierwd_hpc.population import mcem as em
 from hierwd_hpc.population.result import Pooled
-from hierwd_hpc.population.reweighting import AgeDraws
+from hierwd_hpc.population.reweighting import AgeDraws, scarcity_warning
 from hierwd_hpc.population.two_stage import CHAINS, Chain, combine, run_chain
 from hierwd_hpc.stars.chains import PRIOR_COLUMNS
 from hierwd_hpc.stars.fits import Engine, Fits
@@ -70,20 +70,14 @@ def mcem(
     if sampler is None:
         _require_draws(store, "MCEM's Approach 2")
     blocks = _Blocks(store, sampler, approach, seed, lock_file(store.path).with_name(f"mcem-{method}"))
-    name, chosen = blocks.folder.name, hashlib.sha256(np.asarray(rows, dtype=np.int64).tobytes()).hexdigest()
-    settings = {
-        "approach": approach,
-        "seed": int(seed),
-        "rows": chosen,
-        "engine": sampler and sampler.describe(),
-    }
-    saved = store.checkpoint(name) or {}
+    chosen = hashlib.sha256(np.asarray(rows, dtype=np.int64).tobytes()).hexdigest()
+    settings = {"approach": approach, "seed": int(seed), "rows": chosen, "engine": sampler and sampler.describe()}
+    saved = store.checkpoint(blocks.folder.name) or {}
     trace = [em.Step(*step) for step in saved["trace"]] if saved.get("settings") == settings else []
     if trace:
         log.warning("%s: MCEM resumes after iteration %d", method, len(trace))
     else:
-        store.save_checkpoint(name, {})
-        shutil.rmtree(blocks.folder, ignore_errors=True)
+        blocks.forget()
 
     parts, slow = store.by_block(rows), sampler is not None and sampler.describe()["name"] != "native"
     local = len(rows) <= _FEW_STARS and not (runner.remote or slow)
@@ -93,23 +87,35 @@ def mcem(
         task, sizes = partial(function, iteration, gamma, tau), [len(places) for _, places in parts]
         return _in_order(runner, task, parts, label=label, sizes=sizes, local=local)
 
+    def expect(iteration: int, gamma: float, tau: float) -> em.Expectation:
+        expected = over_blocks(blocks.expect, iteration, gamma, tau)
+        return em.Expectation(*map(np.concatenate, zip(*expected, strict=True)))
+
     def ages_under(iteration: int, gamma: float, tau: float) -> dict[str, Floats]:
         ages = over_blocks(blocks.ages, iteration, gamma, tau)
         return {column: np.concatenate([part[column] for part in ages]) for column in ages[0]}
 
     summary = store.summary()
     start = em.starting_point(summary["log_age_mean"][rows], summary["log_age_sd"][rows])
-    while em.unfinished(trace, iterations or em.MOST_ITERATIONS[approach]):
-        gamma, tau = trace[-1][:2] if trace else start
-        expected = zip(*over_blocks(blocks.expect, len(trace) + 1, gamma, tau), strict=True)
-        trace.append(em.maximise(em.Expectation(*map(np.concatenate, expected)), method, gamma, tau))
-        store.save_checkpoint(name, {"settings": settings, "trace": trace})
+    while em.unfinished(trace, approach, iterations):
+        trace.append(em.next_step(trace, start, method, expect))
+        store.save_checkpoint(blocks.folder.name, {"settings": settings, "trace": trace})
 
     pooled = em.conclude(trace, approach, len(rows), ages_under, list(store.read("star")[rows]))
     if pooled.summary["diagnostics"]["converged"]:
-        store.save_checkpoint(name, {})
-        shutil.rmtree(blocks.folder, ignore_errors=True)
+        blocks.forget()
     return replace(pooled, warnings=notes + pooled.warnings)
+
+
+def with_scarcity_warning(store: RunStore, rows: Integers, pooled: Pooled) -> Pooled:
+    """For quadrature on curves that were made from chains, which say nothing where the chains did not go."""
+    gamma, tau = (pooled.summary[name].get("estimate", pooled.summary[name].get("p50")) for name in ("gamma", "tau"))
+    if not (tau and store.attrs["draws"]):
+        return pooled
+    effective = np.concatenate(
+        [_stored_draws(store, part).moments(gamma, tau).effective for part in store.by_block(rows)]
+    )
+    return replace(pooled, warnings=pooled.warnings + scarcity_warning(effective, list(store.read("star")[rows])))
 
 
 @dataclass(frozen=True)
@@ -125,13 +131,18 @@ class _Blocks:
     def expect(self, iteration: int, gamma: float, tau: float, part: Part) -> em.Expectation:
         block, was_saved = self._load(part)
         draws = block.draws
-        expected = block.expect(self.approach, iteration, gamma, tau)
+        expected = block.expect(iteration, gamma, tau)
         if block.draws is not draws or not was_saved:
             self._save(part[0], block)
         return expected
 
     def ages(self, iteration: int, gamma: float, tau: float, part: Part) -> dict[str, Floats]:
-        return self._load(part)[0].ages(self.approach, iteration, gamma, tau)
+        return self._load(part)[0].ages(iteration, gamma, tau)
+
+    def forget(self) -> None:
+        """Drop the checkpoint, and then the draws that go with it."""
+        self.store.save_checkpoint(self.folder.name, {})
+        shutil.rmtree(self.folder, ignore_errors=True)
 
     def _load(self, part: Part) -> tuple[em.Block, bool]:
         number, places = part
@@ -140,13 +151,9 @@ class _Blocks:
                 draws = AgeDraws(**{field.name: saved[field.name] for field in fields(AgeDraws)})
                 given_up, was_saved = saved["given_up"], True
         except (FileNotFoundError, EOFError, ValueError, zipfile.BadZipFile):
-            draws, given_up, was_saved = (
-                _stored_draws(self.store, part),
-                np.zeros(len(places), dtype=bool),
-                False,
-            )
+            draws, given_up, was_saved = _stored_draws(self.store, part), np.zeros(len(places), dtype=bool), False
         fit = None if self.engine is None else partial(self._fit, self.engine, part)
-        return em.Block(draws, given_up, fit, self.seed), was_saved
+        return em.Block(draws, given_up, self.approach, fit, self.seed), was_saved
 
     def _fit(self, engine: Engine, part: Part, rows: Integers, **request: Any) -> Fits:
         return engine.fit(self.store.stars(part[0], extra=False)[part[1][rows]], **request)
@@ -165,7 +172,7 @@ def _engine_for(store: RunStore, approach: str, choice: Any) -> tuple[Engine | N
         return None, approach, ()
     if store.model is None:
         if approach == "1":
-            raise InputError("Approach 1 fits every star again, and this run holds only chains: use Approach 2")
+            raise InputError("Approach 1 fits every star again, and this run holds only chains: use --approach 2")
         return None, "2", ()
     if isinstance(choice, NativeEngine | FitterEngine):
         return choice, approach, ()

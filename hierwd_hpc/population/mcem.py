@@ -74,33 +74,32 @@ class Block:
 
     draws: AgeDraws
     given_up: Booleans  # (star,) the engine has failed on these, and the mixed approach does not ask again
+    approach: str
     fit: Callable[..., Fits] | None  # `Engine.fit`, but given rows of this block in place of stars
     seed: int
 
-    def expect(self, approach: str, iteration: int, gamma: float, tau: float) -> Expectation:
+    def expect(self, iteration: int, gamma: float, tau: float) -> Expectation:
         """The E-step. Doing one twice gives the same answer, so a lost task can be run again."""
-        moments = self.draws.moments(gamma, tau)
-        if approach == "1":
-            return self._from_new_draws(moments, iteration, gamma, tau)
-        if approach == "mixed" and self._refresh(moments, iteration, gamma, tau):
-            moments = self.draws.moments(gamma, tau)
-        return Expectation(
-            moments.mean, moments.variance, moments.effective, self._made_under(gamma, tau), self.given_up
-        )
+        if self.approach == "1":
+            return self._from_new_draws(iteration, gamma, tau)
+        mean, variance, _, effective = self._reweighted(iteration, gamma, tau)
+        return Expectation(mean, variance, effective, self._made_under(gamma, tau), self.given_up)
 
-    def ages(self, approach: str, iteration: int, gamma: float, tau: float) -> dict[str, Floats]:
+    def ages(self, iteration: int, gamma: float, tau: float) -> dict[str, Floats]:
         """Step 2 of EB: AGE_SUMMARY under the fitted population, and each star's `effective` draws."""
-        effective = self.expect("2" if approach == "2" else "mixed", iteration, gamma, tau).effective
+        effective = self._reweighted(iteration, gamma, tau).effective
         return self.draws.summary(self.draws.weights(gamma, tau)) | {"effective": effective}
 
     def _made_under(self, gamma: float, tau: float) -> Booleans:
         return np.all(self.draws.prior == (gamma, tau), axis=1)
 
-    def _refresh(self, moments: Moments, iteration: int, gamma: float, tau: float) -> bool:
-        """Sample the stars with degenerate weights again, each with 500 more draws than it had."""
-        counts = self.draws.counts
+    def _reweighted(self, iteration: int, gamma: float, tau: float) -> Moments:
+        """Except in Approach 2, a star with degenerate weights is first sampled again, with 500 more draws."""
+        moments, counts = self.draws.moments(gamma, tau), self.draws.counts
         sound = (moments.evenness >= _DEGENERATE) & (moments.evenness * counts >= _TOO_FEW)
         wanted = ~sound & ~self.given_up & ~self._made_under(gamma, tau)
+        if self.approach == "2" or not wanted.any():
+            return moments
         sizes = 500 * (np.maximum(counts // 500, 2) + 1)
         for size in np.unique(sizes[wanted]):
             rows = np.flatnonzero(wanted & (sizes == size))
@@ -108,11 +107,11 @@ class Block:
             made = np.flatnonzero(new.counts)
             self.draws = self.draws.replaced(rows[made], new[made])
             self.given_up[rows] = new.counts == 0
-        return bool(wanted.any())
+        return self.draws.moments(gamma, tau)
 
-    def _from_new_draws(self, old: Moments, iteration: int, gamma: float, tau: float) -> Expectation:
+    def _from_new_draws(self, iteration: int, gamma: float, tau: float) -> Expectation:
         """A star that the engine fails on falls back on its weighted draws."""
-        columns, sampled = np.array(old), np.zeros(len(self.draws), dtype=bool)
+        columns, sampled = np.array(self.draws.moments(gamma, tau)), np.zeros(len(self.draws), dtype=bool)
         for rows, new in self._sample(np.arange(len(sampled)), 1000 + 500 * iteration, iteration, gamma, tau):
             sampled[rows] = new.counts > 0
             columns[:, rows] = np.where(sampled[rows], new.moments(gamma, tau), columns[:, rows])
@@ -144,14 +143,12 @@ def mcem(
     """An EB fit of flat-prior `fits` in memory. All but Approach 2 need their `engine` and `stars`."""
     check(method, approach, len(fits.summary))
     fit = None if engine is None or stars is None else lambda rows, **request: engine.fit(stars[rows], **request)
-    block = Block(AgeDraws.of(fits.drawn("log_age")), np.zeros(len(fits.summary), dtype=bool), fit, seed)
+    block = Block(AgeDraws.of(fits.drawn("log_age")), np.zeros(len(fits.summary), dtype=bool), approach, fit, seed)
     start = starting_point(fits.column("log_age_mean"), fits.column("log_age_sd"))
     trace: list[Step] = []
-    while unfinished(trace, iterations or MOST_ITERATIONS[approach]):
-        gamma, tau = trace[-1][:2] if trace else start
-        trace.append(maximise(block.expect(approach, len(trace) + 1, gamma, tau), method, gamma, tau))
-    names = None if stars is None else list(stars.name)
-    return conclude(trace, approach, len(block.draws), lambda *mode: block.ages(approach, *mode), names)
+    while unfinished(trace, approach, iterations):
+        trace.append(next_step(trace, start, method, block.expect))
+    return conclude(trace, approach, len(block.draws), block.ages, None if stars is None else list(stars.name))
 
 
 def check(method: str, approach: str, stars: int) -> None:
@@ -169,7 +166,21 @@ def starting_point(mean: Floats, sd: Floats) -> tuple[float, float]:
     return gamma, max(sqrt(fsum(sd**2 + (mean - gamma) ** 2) / len(mean)), _SMALLEST_TAU)
 
 
-def maximise(expected: Expectation, method: str, gamma: float, tau: float) -> Step:
+def unfinished(trace: Sequence[Step], approach: str, iterations: int | None) -> bool:
+    """The stopping rule. Without a limit of `iterations`, the approach's own applies."""
+    stopped = _lately(trace, "settled") or _lately(trace, "vanishing")
+    return not stopped and len(trace) < (iterations or MOST_ITERATIONS[approach])
+
+
+def next_step(
+    trace: Sequence[Step], start: tuple[float, float], method: str, expect: Callable[[int, float, float], Expectation]
+) -> Step:
+    """The iteration after `trace`. `expect(iteration, gamma, tau)` is `Block.expect` of all stars."""
+    gamma, tau = trace[-1][:2] if trace else start
+    return _maximise(expect(len(trace) + 1, gamma, tau), method, gamma, tau)
+
+
+def _maximise(expected: Expectation, method: str, gamma: float, tau: float) -> Step:
     """The M-step from `gamma` and `tau`. Its sums are exact, so the order of the stars changes nothing."""
     mean, variance, effective = expected.mean, expected.variance, expected.effective
     if missing := np.isnan(mean).sum():
@@ -203,10 +214,6 @@ def maximise(expected: Expectation, method: str, gamma: float, tau: float) -> St
         sampled=int(expected.sampled.sum()),
         failed=int(expected.failed.sum()),
     )
-
-
-def unfinished(trace: Sequence[Step], iterations: int) -> bool:
-    return len(trace) < iterations and not (_lately(trace, "settled") or _lately(trace, "vanishing"))
 
 
 def conclude(

@@ -77,7 +77,8 @@ def james_stein(y: Floats, sigma: Floats) -> NormalFit:
     offset, freedom = y - centre.mean, len(y) - 3
     share = freedom / max(np.sum((offset / sigma) ** 2), freedom)
     variance = (1 - share) * sigma**2 + share * centre.sd**2 + 2 / freedom * (share * offset) ** 2
-    return NormalFit(gamma=centre.gamma, tau={}, mean=y - share * offset, sd=np.sqrt(variance))
+    gamma = centre.gamma | {"se": float(centre.gamma["se"] / np.sqrt(share))}  # scatter beyond the errors widens it
+    return NormalFit(gamma=gamma, tau={}, mean=y - share * offset, sd=np.sqrt(variance))
 
 
 def empirical_bayes(y: Floats, sigma: Floats, method: str, *, bootstrap: int = 0, seed: int = 0) -> NormalFit:

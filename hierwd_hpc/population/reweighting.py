@@ -15,9 +15,9 @@ from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.compiled import kernel
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.diagnostics import autocorrelation_time
+from hierwd_hpc.stars.chains import FLAT
 from hierwd_hpc.stars.curves import AGE_SUMMARY
 
-FLAT = (0.0, np.inf)  # a flat prior, as the mean and standard deviation of a normal
 FEWEST_EFFECTIVE = 25  # with fewer effective draws, a star's pooled age is off by over a fifth of its error
 
 

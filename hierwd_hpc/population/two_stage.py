@@ -43,18 +43,11 @@ class Chain(NamedTuple):
     visits: Integers  # like AgeDraws.values: the sweeps that ended on each of the stars' draws
 
 
-def two_stage(
-    draws: AgeDraws,
-    *,
-    seed: int = 0,
-    chains: int = CHAINS,
-    length: int = LENGTH,
-    names: Sequence[str] | None = None,
-) -> Pooled:
+def two_stage(draws: AgeDraws, *, seed: int = 0, length: int = LENGTH) -> Pooled:
     """The FB fit from draws in memory: `two_stage(AgeDraws.of(fits.drawn("log_age")))`."""
     proposals = draws.thinned()
-    runs = [run_chain(proposals, seed=seed, number=number, length=length) for number in range(chains)]
-    return combine(draws, runs, names)
+    runs = [run_chain(proposals, seed=seed, number=number, length=length) for number in range(CHAINS)]
+    return combine(draws, runs)
 
 
 def run_chain(proposals: AgeDraws, *, seed: int, number: int, length: int = LENGTH) -> Chain:

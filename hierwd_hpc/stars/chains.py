@@ -14,6 +14,7 @@ from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
 Chain = Mapping[str, Floats]  # `log_age` and any others of fits.DRAWN, each (draw,)
 AgePrior = tuple[float, float] | None  # the mean and standard deviation of a normal, or flat
 
+FLAT = (0.0, np.inf)  # a flat prior, as the mean and standard deviation of a normal
 PRIOR_COLUMNS = ("age_prior_mean", "age_prior_sd")  # of a table of draws, and of the run made from it
 _MAIN_RUN = 3  # BASE-9's stage after the burn-in
 _SMOOTHING = 0.08  # of a chain's width. It adds under 1% to the variance.
@@ -50,7 +51,8 @@ def likelihood_curve(log_age: Floats, grid: AgeGrid, age_prior: AgePrior) -> Flo
 
     Each draw is shared between the two nearest bins, which keeps the mean of a chain narrower than a bin.
     """
-    log_weight = np.zeros(len(log_age)) if age_prior is None else ((log_age - age_prior[0]) / age_prior[1]) ** 2 / 2
+    mean, sd = age_prior or FLAT
+    log_weight = ((log_age - mean) / sd) ** 2 / 2
     weight = np.exp(log_weight - log_weight.max())
     place = np.interp(log_age, grid.centres, np.arange(len(grid)))
     below = np.minimum(place.astype(int), len(grid) - 2)

@@ -13,8 +13,7 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.base9 import RECORDED, Base9, base9_engine
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.fitter import Fitter, FitterEngine, Star
-
-__all__ = ["Base9", "EngineChoice", "Fitter", "Star", "external_engine", "restore_engine"]
+from hierwd_hpc.stars.native.engine import NativeEngine
 
 EngineChoice = str | Base9 | Fitter
 
@@ -48,8 +47,6 @@ def restore_engine(
     if asked is not None and asked != name and (isinstance(asked, str) or ":" not in name):
         raise InputError(f"this run was fitted by the engine {name!r}: name that one, or none")
     if name == "native":
-        from hierwd_hpc.stars.native.engine import NativeEngine
-
         return NativeEngine(model)
     if name == "base9":
         now = choice if isinstance(choice, Base9) else Base9()

@@ -13,10 +13,11 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.base9.inputs import STEM, Point, Tables, configuration, photometry
 from hierwd_hpc.stars.base9.options import RECORDED, Base9
 from hierwd_hpc.stars.base9.process import run_program
-from hierwd_hpc.stars.chains import AgePrior, evenly, from_base9, read_res, res_text
+from hierwd_hpc.stars.chains import FLAT, AgePrior, evenly, from_base9, read_res, res_text
 from hierwd_hpc.stars.fits import Fits
 from hierwd_hpc.stars.fitter import ChainError, FitterEngine, Star
 from hierwd_hpc.stars.flags import NOT_FITTED
+from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import SCALARS, Stars
 from hierwd_hpc.stars.quality import flag_fits
 
@@ -50,16 +51,7 @@ class _Base9Fitter:
         settings = configuration(star, self.model, self.tables, options, age_prior=age_prior, start=start, width=width)
         (folder / f"{STEM}.yaml").write_text(yaml.safe_dump(settings, sort_keys=False), encoding="utf-8")
         (folder / f"{STEM}.phot").write_text(photometry(star, self.model), encoding="utf-8")
-        flags = [
-            "--config",
-            f"{STEM}.yaml",
-            "--seed",
-            str(seed),
-            "--threads",
-            "1",
-            "--onlyWDs",
-            "--allowInvalidModels",
-        ]
+        flags = ["--config", f"{STEM}.yaml", "--seed", str(seed), "--threads", "1", "--onlyWDs", "--allowInvalidModels"]
         grid = ["--wdInterpolationPower", str(options.mass_power)] if options.mass_power else []
         run_program([self.sampler, *flags, *grid], folder, options.timeout)
         try:
@@ -115,17 +107,14 @@ def _starting_point(star: Star, model: Model, seed: int, age_prior: AgePrior) ->
 
     BASE-9's likelihood underflows away from the posterior, and a chain that starts there may never leave.
     """
-    from hierwd_hpc.stars.native.engine import NativeEngine
-
     known = {key: getattr(star, key) for key in SCALARS} | {"helium": float(star.helium > 0.5)}
     alone = Stars.of([STEM], list(star.mag), list(star.mag.values()), list(star.mag_err.values()), **known)
     fits = NativeEngine(model).fit(alone, draws=1000, seed=seed)
     points = np.array([fits.drawn(name)[0] for name in Point._fields], dtype=float).T
     if np.isnan(points).any():
         raise ChainError(fits.note[0] or "there is no point to start BASE-9 from")
-    log_weight = (
-        np.zeros(len(points)) if age_prior is None else -(((points[:, 0] - age_prior[0]) / age_prior[1]) ** 2) / 2
-    )
+    mean, sd = age_prior or FLAT
+    log_weight = -(((points[:, 0] - mean) / sd) ** 2) / 2
     start = points[np.argmax(log_weight + np.random.default_rng(seed).gumbel(size=len(points)))]
-    width = np.minimum(points.std(axis=0), [np.inf if age_prior is None else age_prior[1], np.inf, np.inf])
+    width = np.minimum(points.std(axis=0), [sd, np.inf, np.inf])
     return Point(*start.tolist()), Point(*width.tolist())

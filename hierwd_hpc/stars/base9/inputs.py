@@ -87,37 +87,14 @@ def photometry(star: Star, model: Model) -> str:
     names = [BANDS[band].base9 for band in bands]
     mag = np.array(list(star.mag.values())) + load_physics(model).offsets(bands)
     error = np.hypot([star.mag_err[band] for band in bands], model.error_floor)
-    header = [
-        "id",
-        *names,
-        *(f"sig{name}" for name in names),
-        "mass1",
-        "massRatio",
-        "stage",
-        "Cmprior",
-        "useDBI",
-    ]
-    row = [
-        STEM,
-        *(f"{value:.9g}" for value in (*mag, *error)),
-        "1.5",
-        "0",
-        "32" if star.helium > 0.5 else "31",
-        "1",
-        "1",
-    ]
+    stage = "32" if star.helium > 0.5 else "31"
+    header = ["id", *names, *(f"sig{name}" for name in names), "mass1", "massRatio", "stage", "Cmprior", "useDBI"]
+    row = [STEM, *(f"{value:.9g}" for value in (*mag, *error)), "1.5", "0", stage, "1", "1"]
     return f"{' '.join(header)}\n{' '.join(row)}\n"
 
 
 def configuration(
-    star: Star,
-    model: Model,
-    tables: Tables,
-    options: Base9,
-    *,
-    age_prior: AgePrior,
-    start: Point,
-    width: Point,
+    star: Star, model: Model, tables: Tables, options: Base9, *, age_prior: AgePrior, start: Point, width: Point
 ) -> dict[str, Any]:
     """The whole YAML configuration of one star's run, from `start`, with first steps that suit `width`."""
     av, av_err = (0.0 if isnan(value) else max(value, 0.0) for value in (star.av, star.av_err))
@@ -164,7 +141,9 @@ def configuration(
             "cluster": {
                 "starting": starting,
                 "priors": {"means": means, "sigmas": sigmas},
-                **{"minMag": -99.0, "maxMag": 99.0, "index": 0},
+                "minMag": -99.0,
+                "maxMag": 99.0,
+                "index": 0,
             },
         },
         "singlePopMcmc": {
