@@ -84,7 +84,7 @@ def _refitted(store: RunStore, model: Model, own: Mapping[str, Any], path: Path,
     job.run(runner, PoolOptions(methods=()), overwrite=stale, tell=lambda line: None)
     refit = RunStore(path)
     for name, found in own.items():
-        options = found["options"] | {"algorithm": "quadrature"}
+        options = found["options"] | {"algorithm": "quadrature", "approach": None, "iterations": None}
         try:
             pool_store(refit, PoolOptions.of("fb" if name == "histogram" else name, **options), runner)
         except TooFewStars:  # this model flags nearly all of them

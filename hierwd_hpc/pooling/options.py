@@ -94,6 +94,9 @@ class PoolOptions:
             "mcem finds the EB methods alone: use --algorithm two-stage for fb": (
                 self.algorithm == "mcem" and "fb" in self.methods
             ),
+            "--approach and --iterations are MCEM's: add --algorithm mcem": (
+                self.algorithm != "mcem" and (self.approach != "mixed" or self.iterations is not None)
+            ),
             "a selection, a histogram, --outliers, --tau and --by need --algorithm quadrature": (
                 by_paper and bool(extras or self.selection not in (None, "none"))
             ),

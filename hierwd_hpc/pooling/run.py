@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -40,7 +40,7 @@ def pool(
     methods: str | Sequence[str] | None = None,
     engine: Any = None,
     column: str | None = None,
-    age_prior: tuple[float, float] | None = None,
+    age_prior: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
     workers: int | None = None,
     cluster: Any = None,
     overwrite: bool = False,
@@ -50,7 +50,8 @@ def pool(
     """Pool the stars of a run, with no new fit, and return its summary. Each method replaces its last result.
 
     With `out`, `run` is instead one or more files of chains, which first become a run at `out`: `column`
-    names their log ages, and `age_prior` is the mean and sd of the normal prior that they had, if not flat.
+    names their log ages, and `age_prior` is the mean and sd of the normal prior that they had, if not flat,
+    or a dict of those by star.
     `engine` is needed only for MCEM on a run of your own fitter. `options` are the command's other flags,
     with underscores: `algorithm=`, `selection=`, `population=`, `outliers=`, `by=` and so on.
     """
@@ -88,10 +89,10 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
     labels = group_labels(store, options.by) if options.by else None
     if labels is not None and (ungrouped := int(((labels == "") & (excluded == 0)).sum())):
         left_out["no_group"] = ungrouped
-    rows = np.flatnonzero(excluded == 0 if labels is None else (excluded == 0) & (labels != ""))
-    reasons = ", ".join(f"{count} {name}" for name, count in left_out.items())
+    rows: Integers = np.flatnonzero(excluded == 0 if labels is None else (excluded == 0) & (labels != ""))
+    reasons = f" ({', '.join(f'{count} {name}' for name, count in left_out.items())})" if left_out else ""
     advice = "use --keep-flagged" if flagged else "add stars"
-    options.require_stars(len(rows), store.path, f" ({reasons}). The fits are stored: {advice}, or --method none")
+    options.require_stars(len(rows), store.path, f"{reasons}. The fits are stored: {advice}, or --method none")
 
     selection = _selection(store, options, rows)
     about: dict[str, Any] = {"left_out": left_out, "describes": in_words(options, store.grid, flagged)}
@@ -104,6 +105,10 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
     elif options.algorithm == "quadrature":
         curves, rows = curves_of(store, rows, runner)
         results = iter(by_quadrature(curves, options, selection).items())
+        if store.settings["engine"]["name"] != "native" and options.population == "normal" and not options.outliers:
+            from hierwd_hpc.sampling import with_scarcity_warning
+
+            results = ((name, with_scarcity_warning(store, np.sort(rows), pooled)) for name, pooled in results)
     else:
         results = _by_sampling(store, rows, options, runner, engine)
 
