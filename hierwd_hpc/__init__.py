@@ -18,12 +18,16 @@ if TYPE_CHECKING:
     from hierwd_hpc.pooling import pool
     from hierwd_hpc.report import figures, write_report
     from hierwd_hpc.simulation import simulate
+    from hierwd_hpc.stars.base9 import Base9
+    from hierwd_hpc.stars.fitter import Star
     from hierwd_hpc.study import run_study
     from hierwd_hpc.summaries import summary
     from hierwd_hpc.variation import sensitivity
 
 # Each is imported on first use, so that `hierwd --help` does not wait for NumPy.
 _HOMES = {
+    "Base9": "stars.base9",
+    "Star": "stars.fitter",
     "export": "exporting",
     "figures": "report",
     "fit": "fitting",
@@ -42,8 +46,10 @@ _HOMES = {
 }
 
 __all__ = [
+    "Base9",
     "HierwdError",
     "InputError",
+    "Star",
     "__version__",
     "export",
     "figures",
