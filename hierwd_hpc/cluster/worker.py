@@ -51,8 +51,9 @@ class Worker(distributed.Worker):
 
     async def close(self, *args: Any, **kwargs: Any) -> str | None:  # type: ignore[override]
         """Abandon a block whose driver has gone, as the next driver may already be writing it."""
-        kwargs["executor_wait"] = False
-        return await super().close(*args, **kwargs)
+        if self.status == Status.closing:
+            return None  # Dask would wait for the first call: for ever, if a SIGTERM has cut that one short
+        return await super().close(*args, **kwargs | {"executor_wait": False})
 
 
 def _exit_with_parent() -> None:

@@ -7,7 +7,7 @@ import shutil
 import socket
 import subprocess
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 import psutil
 import yaml
@@ -87,10 +87,20 @@ class Slurm:
     def jobs(self, states="pending,running"):
         return self.run("squeue", "--noheader", "--format=%i", f"--states={states}").split()
 
+    def processes(self):
+        """Whatever the jobs of this SLURM have started and is still alive, even if SLURM has lost track of it."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if "SLURM_JOB_ID" in (variables := process.environ()) and self.environment.items() <= variables.items():
+                    found.append(process)
+        return found
+
     def cancel_all(self):
         if jobs := self.jobs():
             self.run("scancel", *jobs)
         until(lambda: not self.jobs("pending,running,completing"), "the queue to empty")
+        until(lambda: not self.processes(), "the jobs' processes to end")
 
 
 def cluster_file(folder, **settings):
