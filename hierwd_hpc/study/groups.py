@@ -15,7 +15,7 @@ from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.study.design import Setting
 
-_MOST_TRIES = 2000  # at one star's mass
+_MOST_TRIES = 10_000  # at one star's mass
 
 
 def random_stream(seed: int, setting: Setting, replicate: int) -> np.random.Generator:
@@ -42,7 +42,11 @@ def simulate_group(physics: Physics, setting: Setting, rng: np.random.Generator)
 
 
 def white_dwarfs_of_age(
-    physics: Physics, log_age: Floats, zams_mass_range: tuple[float, float], rng: np.random.Generator
+    physics: Physics,
+    log_age: Floats,
+    zams_mass_range: tuple[float, float],
+    rng: np.random.Generator,
+    tries: int = _MOST_TRIES,
 ) -> Truth:
     """A star that is not yet a white dwarf, or has cooled off the tables, keeps its age and draws again."""
     model, lifetimes = physics.model, physics.lifetimes
@@ -50,7 +54,7 @@ def white_dwarfs_of_age(
     metals = truncated_normal(float(np.clip(model.feh, poorest, richest)), model.feh_err, poorest, richest)
     log_masses = truncated_normal(IMF_MEAN, IMF_SD, *np.log10(zams_mass_range))
     found, waiting = np.empty((5, len(log_age))), np.arange(len(log_age))
-    for _ in range(_MOST_TRIES):
+    for _ in range(tries):
         feh, zams_mass = metals(rng, len(waiting)), 10 ** log_masses(rng, len(waiting))
         wd_mass = physics.ifmr.wd_mass(zams_mass) + model.ifmr_scatter * rng.normal(size=len(waiting))
         cooling_age = 10 ** (log_age[waiting] - 9) - 10 ** (lifetimes.log_lifetime(zams_mass, feh) - 9)
@@ -68,7 +72,7 @@ def white_dwarfs_of_age(
 
 
 def require_white_dwarfs(physics: Physics, setting: Setting) -> None:
-    """Refuse a setting whose youngest or oldest stars could not be drawn."""
+    """Refuse a setting whose youngest or oldest stars could not be drawn, with a wide margin."""
     reach = setting.gamma + 6 * setting.tau * np.array([-1, 1])
     log_age = np.repeat(np.clip(reach, *setting.log_age_range), 20)
-    white_dwarfs_of_age(physics, log_age, setting.zams_mass_range, np.random.default_rng(0))
+    white_dwarfs_of_age(physics, log_age, setting.zams_mass_range, np.random.default_rng(0), _MOST_TRIES // 20)

@@ -122,10 +122,9 @@ def _notes(store: StudyStore, tally: Floats) -> list[str]:
         f"{stars:,} stars in {len(store):,} groups; preset {fitting['preset']}, {design['engine']['name']} engine, "
         f"pooled by {algorithms}, seed {design['seed']}"
     ]
-    if changes := [
-        f"{key} {simulating[key]} against {value}" for key, value in fitting.items() if simulating[key] != value
-    ]:
-        notes.append(f"Simulated and fitted with {'; '.join(changes)}")
+    if changed := [key for key in fitting if simulating[key] != fitting[key]]:
+        changes = "; ".join(f"{key} {simulating[key]} (fitted with {fitting[key]})" for key in changed)
+        notes.append(f"Simulated with {changes}")
     if lost := stars - sums["stars"][-1]:
         notes.append(f"{lost:,} stars are left out of every score: their fit failed, or too few of their group remain")
     if warned := [f"{count:,} by {method}" for method, count in zip(ESTIMATORS, sums["warned"], strict=True) if count]:

@@ -1,7 +1,6 @@
 """A study's Zarr store: a row for each simulated group. docs/study.md describes it."""
 
 import math
-import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hierwd_hpc.store.blocks import STUDY_STORE, BlockStore, Spec
+from hierwd_hpc.store.blocks import BlockStore, Spec
 from hierwd_hpc.study.design import ESTIMATORS, Design, Group, Setting, groups_of
 from hierwd_hpc.study.replicate import AGE, POPULATION, TALLY, TRUE, Replicate
 
@@ -28,12 +27,6 @@ def _shapes(stars: int) -> dict[str, tuple[int, ...]]:
 
 class StudyStore(BlockStore):
     KIND = "study"
-
-    @classmethod
-    def within(cls, folder: str | os.PathLike[str]) -> Self:
-        """The store in a study's folder, or the store itself."""
-        inner = Path(folder).expanduser() / STUDY_STORE
-        return cls(inner if inner.is_dir() else folder)
 
     @classmethod
     def lay_out(cls, path: Path, design: Design, *, attrs: Mapping[str, Any], block_size: int) -> Self:

@@ -28,7 +28,7 @@ from hierwd_hpc.study.groups import require_white_dwarfs
 
 DEFAULT_PRESET = "si2017-packaged"
 _ALGORITHMS = ("quadrature", "two-stage", "mcem")
-_MOST_SETTINGS, _MOST_GROUPS, _MOST_STARS = 10_000, 1_000_000, 100_000
+_MOST_SETTINGS, _MOST_GROUPS, _MOST_STARS = 2000, 1_000_000, 100_000
 
 Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -105,8 +105,7 @@ _OF_STUDY = ("settings", "model", "simulate", "fit", "seed", "algorithm", "appro
 
 def read_design(sweep: Sweep | None = None, *, model: Mapping[str, Any] | None = None, **options: Any) -> Design:
     """The design in a sweep, or the paper's. `model` and `options` that are not None replace the sweep's own."""
-    given = {key: value for key, value in options.items() if value is not None}
-    changes = {key: value for key, value in (model or {}).items() if value is not None}
+    given, changes = _given(options), _given(model or {})
     if sweep is None or isinstance(sweep, Mapping):
         return _design({"settings": paper.SETTINGS} if sweep is None else sweep, given, changes)
     with _about(sweep):
@@ -117,10 +116,6 @@ def _design(sweep: Mapping[str, Any], given: Mapping[str, Any], changes: Mapping
     _require_known("key", sweep, [*_AXES, *_FIXED, *_OF_STUDY])
     top = {**sweep, **given}
     settings, replicates = _settings(top, given)
-    shared = {"preset": DEFAULT_PRESET, **_mapping("model", top.get("model")), **changes}
-    _model("model" if "model" in top else None, shared, load=False)
-    simulating = {**shared, "feh_err": paper.FEH_SCATTER, **_mapping("simulate", top.get("simulate"))}
-    fitting = {**shared, **_mapping("fit", top.get("fit"))}
     algorithms = _algorithms(top.get("algorithm", "quadrature"))
     approach = str(top.get("approach", "mixed"))
     _require_known("approach", [approach], MOST_ITERATIONS)
@@ -128,8 +123,8 @@ def _design(sweep: Mapping[str, Any], given: Mapping[str, Any], changes: Mapping
     design = Design(
         settings=settings,
         replicates=replicates,
-        simulating=_model("simulate" if "simulate" in top else None, simulating),
-        fitting=_model("fit" if "fit" in top else None, fitting),
+        simulating=_model(top, "simulate", {**changes, "feh_err": paper.FEH_SCATTER}),
+        fitting=_model(top, "fit", changes),
         seed=_count("seed", top.get("seed", 0), 0, 2**63 - 1),
         algorithms=algorithms,
         approach=approach if "mcem" in algorithms else "mixed",
@@ -198,8 +193,9 @@ def _grid(title: str, keys: Mapping[str, Mapping[str, Any]]) -> Iterator[tuple[s
 
 
 def _setting(bands: Sequence[str] | None = None, errors: Mapping[str, float] | None = None, **values: Any) -> Setting:
+    """Without `bands`, they are those that `errors` names, or else the paper's."""
     known = PAPER_ERRORS | dict(errors or {})
-    bands = bands or [band for band in BANDS if band in known]
+    bands = bands or [band for band in BANDS if band in (errors or known)]
     if missing := [band for band in bands if band not in known]:
         raise InputError(f"bands has {missing[0]}, whose error is unknown: add `errors: {{{missing[0]}: 0.02}}`")
     return Setting(errors={band: known[band] for band in bands}, **values)
@@ -226,16 +222,19 @@ def _require_possible(setting: Setting, simulating: Physics, fitting: Physics) -
     require_white_dwarfs(simulating, setting)
 
 
-def _model(key: str | None, choices: Mapping[str, Any], *, load: bool = True) -> Model:
-    with _about(key):
-        for name, value in choices.items():
-            is_text = name in ("preset", "model_dir", "atmospheres", "cooling", "lifetimes", "ifmr")
-            if is_text and not isinstance(value, str | os.PathLike):
-                raise InputError(f"{name} is {value!r}: give one name")
-        model = Model.from_preset(**choices)
-        if load:
-            load_physics(model)
-        return model
+def _model(top: Mapping[str, Any], side: str, changes: Mapping[str, Any]) -> Model:
+    """The sweep's `model` with these `changes`, and then with those of one `side`: "simulate" or "fit"."""
+    shared, own = (_given(_mapping(key, top.get(key))) for key in ("model", side))
+    choices = {"preset": DEFAULT_PRESET, **shared, **changes, **own}
+    with _about(" or ".join(key for key in ("model", side) if key in top) or None):
+        for name in ("preset", "model_dir", "atmospheres", "cooling", "lifetimes", "ifmr"):
+            if not isinstance(choices.get(name, ""), str | os.PathLike):
+                raise InputError(f"{name} is {choices[name]!r}: give one name")
+        return load_physics(Model.from_preset(**choices)).model
+
+
+def _given(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def _algorithms(value: Any) -> tuple[str, ...]:
