@@ -16,6 +16,7 @@ import numpy as np
 from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.errors import InputError
+from hierwd_hpc.physics.forward import table_checksums
 from hierwd_hpc.population import mcem as em
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.reweighting import AgeDraws, scarcity_warning
@@ -69,6 +70,8 @@ def mcem(
     sampler, approach, notes = _engine_for(store, approach, engine)
     if sampler is None:
         _require_draws(store, "MCEM's Approach 2")
+    elif store.model is not None:
+        runner.require(partial(table_checksums, store.model), store.settings["tables"], "model tables")
     blocks = _Blocks(store, sampler, approach, seed, lock_file(store.path).with_name(f"mcem-{method}"))
     chosen = hashlib.sha256(np.asarray(rows, dtype=np.int64).tobytes()).hexdigest()
     settings = {"approach": approach, "seed": int(seed), "rows": chosen, "engine": sampler and sampler.describe()}
