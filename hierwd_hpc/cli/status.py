@@ -18,8 +18,9 @@ def run(args: argparse.Namespace) -> None:
         return
     counts = "{total:,} blocks: {done:,} done, {pending:,} pending, {failed:,} failed".format(**status["blocks"])
     print(f"{args.run} is {status['state']}. {counts}")
-    for block, cause in status["failures"].items():
-        print(f"block {block} failed: {cause}")
+    for cause in dict.fromkeys(status["failures"].values()):
+        first, *others = (block for block, its_cause in status["failures"].items() if its_cause == cause)
+        print(f"block {first}{f' and {len(others):,} more' if others else ''} failed: {cause}")
     if status["pooled"]:
         print(f"Pooled by {', '.join(status['pooled'])}")
     if status["state"] == "stopped":

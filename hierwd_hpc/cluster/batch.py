@@ -4,6 +4,7 @@ import inspect
 import math
 import os
 import shlex
+import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -80,6 +81,8 @@ def _job_options(config: Batch, security: Security | None, logs: Path) -> dict[s
     options = {"job_name": "hierwd-worker"} | config.options
     return {name: value for name, value in options.items() if name not in _CLUSTER_OPTIONS} | {
         "processes": processes,
+        # With exec, the queue's signals reach the worker itself, and not only a shell that would leave it behind.
+        "python": _option(config, "python") or f"exec {shlex.quote(sys.executable)}",
         "security": security,
         "protocol": "tls://" if security else _option(config, "protocol"),
         "log_directory": str(logs),
@@ -129,7 +132,8 @@ class Jobs:
         except TimeoutError:
             raise Rejected(f"{command} did not answer in {_SUBMIT_SECONDS} s: is the queue up?") from None
         except (RuntimeError, ValueError) as error:
-            reason = " ".join(str(error).rpartition("stderr:")[2].split()) or "it gave no reason"
+            output = str(error).rpartition("stdout:")[2].replace("stderr:", "")
+            reason = " ".join(output.split()) or "it gave no reason"
             raise Rejected(
                 f"{command} rejected the job: {reason}. Check the cluster file; --dry-run shows the script"
             ) from None

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from hierwd_hpc.cluster.config import Batch, Local, read_cluster
 from hierwd_hpc.cluster.progress import Progress
-from hierwd_hpc.cluster.tasks import ATTEMPTS, Outcome, Requirement, TasksFailed, Work
+from hierwd_hpc.cluster.tasks import ATTEMPTS, Outcome, Requirement, TasksFailed, Work, full_disk
 
 if TYPE_CHECKING:
     from hierwd_hpc.cluster.connection import Connection
@@ -44,8 +44,10 @@ class Runner:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *exception: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
+        if isinstance(error, OSError) and (no_room := full_disk(error)):  # the driver writes too
+            raise no_room from error
 
     def close(self) -> None:
         """Cancel the jobs, stop whatever was started, and remove the keys."""

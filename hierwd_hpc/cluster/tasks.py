@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from hierwd_hpc.errors import HierwdError, InputError
 
 ATTEMPTS = 3
-_NO_ROOM = {errno.ENOSPC, getattr(errno, "EDQUOT", errno.ENOSPC)}
+_NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 
 
 class TasksFailed(HierwdError):
@@ -76,12 +76,14 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {text}{place}"
 
 
-def _full_disk(error: BaseException | None) -> HierwdError | None:
+def full_disk(error: BaseException | None) -> HierwdError | None:
+    """What to tell the user, if `error` comes of a write that found no room."""
     while error is not None:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
             where = f" while writing {error.filename}" if error.filename else ""
             return HierwdError(
-                f"the disk or the quota is full{where}. Finished blocks are kept: make room and run again"
+                f"the disk or the quota is full{where} ({error.strerror}). "
+                "Finished blocks are kept: make room and run again"
             )
         error = error.__cause__
     return None
@@ -101,7 +103,7 @@ class Work:
         except InputError as error:
             return Outcome(fatal=error)
         except Exception as error:
-            return Outcome(cause=describe(error), fatal=_full_disk(error))
+            return Outcome(cause=describe(error), fatal=full_disk(error))
 
 
 @lru_cache(maxsize=16)

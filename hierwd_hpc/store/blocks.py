@@ -7,8 +7,8 @@ matches its files. So a task may die at any point or run twice, and damage is fo
 
 import json
 import os
+import platform
 import secrets
-import shutil
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -21,7 +21,7 @@ import zarr
 from hierwd_hpc.errors import HierwdError, InputError
 from hierwd_hpc.store import arrays
 from hierwd_hpc.store.arrays import Labelled, Spec
-from hierwd_hpc.store.claims import claim, is_claimed, lock_file
+from hierwd_hpc.store.claims import claim, is_claimed, lock_file, remove_spares, spare_beside
 
 FORMAT_VERSION = 1
 STUDY_STORE = "study.zarr"
@@ -59,6 +59,11 @@ class BlockStore:
             )
         self._layout = self.attrs["layout"]
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if kind_of(self.path) is None:
+            raise HierwdError(f"{platform.node()} cannot see {self.path}: put --out where every node can reach it")
+
     @staticmethod
     def of_any_kind(path: str | os.PathLike[str]) -> "BlockStore":
         """A run, or the store within a study's folder."""
@@ -85,18 +90,11 @@ class BlockStore:
             if exists:
                 claims.enter_context(claim(path))
             if overwrite or not exists:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                with _beside(path) as new, _beside(path) as old:
-                    build(new)
-                    if exists:
-                        path.rename(old)
-                    try:
-                        new.replace(path)
-                    except OSError as error:
-                        raise InputError(f"{path} has just been made by another process: wait for it") from error
+                _build_in_place(path, build, replace=exists)
                 claims.close()
                 claims.enter_context(claim(path))
                 cls.check_destination(path, settings, overwrite=False)
+            remove_spares(path)
             yield cls(path)
 
     @classmethod
@@ -303,14 +301,18 @@ class BlockStore:
         return faults
 
 
-@contextmanager
-def _beside(path: Path) -> Iterator[Path]:
-    """A hidden name next to `path`. Whatever has that name afterwards is removed."""
-    spare = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        yield spare
-    finally:
-        shutil.rmtree(spare, ignore_errors=True)
+def _build_in_place(path: Path, build: Callable[[Path], None], *, replace: bool) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with spare_beside(path) as new, spare_beside(path) as old:
+        try:
+            build(new)
+            if replace:
+                path.rename(old)
+            new.replace(path)
+        except Exception as error:
+            if replace or kind_of(path) is None:
+                raise
+            raise InputError(f"{path} has just been made by another hierwd: wait for it, or stop it") from error
 
 
 def _as_json(values: Mapping[str, Any]) -> dict[str, Any]:

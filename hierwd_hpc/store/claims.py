@@ -1,7 +1,10 @@
 """One driver to a store. The claim is a file lock, which the system drops when its process dies."""
 
 import errno
+import glob
 import logging
+import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -43,3 +46,19 @@ def is_claimed(store: Path) -> bool:
         return True
     except OSError:
         return False
+
+
+@contextmanager
+def spare_beside(store: Path) -> Iterator[Path]:
+    """A hidden name for a store on its way in or out. Whatever has that name afterwards is removed."""
+    spare = store.with_name(f".{store.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        yield spare
+    finally:
+        shutil.rmtree(spare, ignore_errors=True)
+
+
+def remove_spares(store: Path) -> None:
+    """Clear what killed drivers left beside a store. Only the holder of the claim may."""
+    for spare in store.parent.glob(f".{glob.escape(store.name)}.{'[0-9a-f]' * 8}.tmp"):
+        shutil.rmtree(spare, ignore_errors=True)
