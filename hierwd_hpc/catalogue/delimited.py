@@ -211,11 +211,16 @@ class _Body:
         start = 0
         while start < len(lines):
             row, used = _record(lines, start, separator)
+            if (
+                used > 1
+                and width > 1
+                and all(line.count(separator) >= width - 1 for line in lines[start : start + used])
+            ):
+                row, used = None, 1  # each line is a row, and two stray quotes would join them
             if row is None:
                 damage[len(rows)] = "a quotation mark is not closed; close or remove it"
             elif len(row) < named or any(cell.strip() for cell in row[width:]):
-                cure = "write nan for a missing value" if separator == " " else "check its separators"
-                damage[len(rows)] = f"it has {len(row)} cells under {named} column names; {cure}"
+                damage[len(rows)] = _wrong_width(len(row), named, separator)
             row = row or [""]
             rows.append(((row[:1] if len(rows) in damage else row) + [""] * width)[:width])
             starts.append(numbers[start])
@@ -223,6 +228,13 @@ class _Body:
         position = {name: n for n, name in enumerate(self.names)}
         columns = {name: pa.array([row[position[name]] or None for row in rows], pa.string()) for name in wanted}
         return Block(len(rows), columns, damage, starts)
+
+
+def _wrong_width(cells: int, names: int, separator: str) -> str:
+    cure = "check its separators"
+    if separator == " ":
+        cure = "write nan for a missing value" if cells < names else "put names with spaces in quotes"
+    return f"it has {cells} {'cell' if cells == 1 else 'cells'} under {names} column names; {cure}"
 
 
 def _record(lines: Sequence[str], start: int, separator: str) -> tuple[list[str] | None, int]:

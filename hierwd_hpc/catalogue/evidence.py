@@ -128,8 +128,8 @@ def _mentioned(patterns: dict[str, str], table: Table, names: Names, named: Coll
     return (found[0], "the table names that survey") if len(found) == 1 else None
 
 
-def holds_magnitudes(table: Table, column: str) -> bool:
+def holds_magnitudes(table: Table, column: str, *, if_empty: bool = True) -> bool:
     """False for the velocities, latitudes and redshifts that share their letters with filters."""
     values = table.sampled(column)
     values = values[np.isfinite(values) & (values != 0)]
-    return len(values) == 0 or bool(np.mean((values > 3) & (values < 35)) >= 0.75)
+    return bool(np.mean((values > 3) & (values < 35)) >= 0.75) if len(values) else if_empty

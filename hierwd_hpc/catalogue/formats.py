@@ -22,11 +22,15 @@ from numpy.typing import NDArray
 
 from hierwd_hpc.catalogue import cells, typed
 from hierwd_hpc.catalogue.delimited import TextFile, delimited_table, detect_encoding
-from hierwd_hpc.catalogue.table import Block, Table, check_size, place
+from hierwd_hpc.catalogue.table import Block, Table, check_size
 from hierwd_hpc.errors import HierwdError, InputError
 
 MAX_UNPACKED = 32 * 2**30  # bytes
 FORMATS = "CSV, TSV, ECSV, FITS, VOTable or Parquet"
+_REFUSALS = (
+    *(OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError),
+    *(pa.ArrowException, lzma.LZMAError, zlib.error, zipfile.BadZipFile),
+)
 
 
 def is_path(source: Any) -> bool:
@@ -66,12 +70,7 @@ def read_columns(path: Any, *, encoding: str | None = None) -> dict[str, NDArray
     rest are text (dtype object). Long identifiers with gaps stay text, since a float would round them.
     """
     with open_table(path, encoding=encoding) as (table, _):
-        blocks: list[Block] = []
-        for block in table.blocks(table.names):
-            for row, damage in block.damage.items():
-                start = sum(earlier.rows for earlier in blocks)
-                raise InputError(f"{place(table.source, block, start, row)}: {damage}")
-            blocks.append(block)
+        blocks = list(table.intact_blocks(table.names))
     parts = {name: [block.columns[name] for block in blocks] or [pa.nulls(0)] for name in table.names}
     return {name: _natural(pa.concat_arrays(arrays), table.decimal_comma) for name, arrays in parts.items()}
 
@@ -107,10 +106,6 @@ def _reading(name: str) -> Iterator[None]:
     except _REFUSALS as error:
         reason = " ".join(str(error).split())[:150].rstrip(".")
         raise InputError(f"{name} cannot be read ({reason}); it may be cut short, so fetch it again") from error
-
-
-_REFUSALS = (OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError, pa.ArrowException)
-_REFUSALS += (lzma.LZMAError, zlib.error, zipfile.BadZipFile)  # type: ignore[assignment]
 
 
 def _regular_file(path: Path, name: str, stack: ExitStack) -> Path:

@@ -3,10 +3,10 @@
 import difflib
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from hierwd_hpc.catalogue import cells
+from hierwd_hpc.catalogue import cells, evidence, leftovers
 from hierwd_hpc.catalogue.names import (
     DOUBTFUL_EXTINCTION,
     LESSER_NAMES,
@@ -21,17 +21,10 @@ from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.passbands import BandSearch, Measured
 from hierwd_hpc.catalogue.table import Table
 from hierwd_hpc.errors import InputError, unknown
+from hierwd_hpc.physics.bands import BANDS
 
 R_V = 3.1
-MILLIARCSECONDS = {
-    "": 1.0,
-    "mas": 1.0,
-    "marcsec": 1.0,
-    "arcsec": 1e3,
-    "as": 1e3,
-    "uas": 1e-3,
-    "uarcsec": 1e-3,
-}
+MILLIARCSECONDS = {"": 1.0, "mas": 1.0, "marcsec": 1.0, "arcsec": 1e3, "as": 1e3, "uas": 1e-3, "uarcsec": 1e-3}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,22 +50,27 @@ def recognise(table: Table, options: ReadOptions) -> Layout:
     dialect = dialect_of(names)
     plain = plain_columns(table, names, mapped)
     measured, remarks = _measured(table, names, mapped, dialect)
-    taken = {
-        *mapped.values(),
-        *plain.values(),
-        *(name for pair in measured.values() for name in pair.columns),
-    }
+    taken = {*mapped.values(), *plain.values(), *(name for pair in measured.values() for name in pair.columns)}
     search = BandSearch(table, names, options, mapped, dialect, taken)
     bands = search.run()
     unused = [f"{', '.join(columns)} ({why})" for why, columns in search.unused.items()]
     _check_bands(table, options, bands, unused)
 
+    for key, column in mapped.items():
+        if column and key.endswith("_err") and options.wants(key[:-4]) and key[:-4] not in {*bands, *measured, "ebv"}:
+            raise InputError(f"{table.source}: --column {key} has no value beside it; add --column {key[:-4]}=NAME")
+
     lines = [*_describe_bands(bands, options), *search.reasons]
     lines += [f"Bands not used: {'; '.join(unused)}"] if unused else []
+    if odd := [pair.value for pair in bands.values() if not evidence.holds_magnitudes(table, pair.value)]:
+        lines.append(
+            f"Check {', '.join(odd)}: a white dwarf's magnitudes lie between 3 and 35, and many of these do not"
+        )
     found = [_named(key, column) for key, column in plain.items() if not key.startswith(("pm", "gaia"))]
     found += [_named(key, _describe(pair)) for key, pair in measured.items()]
     lines += [f"Other columns: {'; '.join(found)}"] if found else []
-    layout = Layout(bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines + remarks)
+    lines += [*remarks, *_passed_over(names, mapped, measured)]
+    layout = Layout(bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines)
     for column in layout.columns:
         if table.repeats(column):
             raise InputError(f"{table.source}: two columns are named {column}; rename or remove one")
@@ -120,13 +118,15 @@ def _some(names: Iterable[str], most: int = 12) -> str:
 
 
 def _mapped(table: Table, names: Names, options: ReadOptions) -> dict[str, str]:
-    mapped = {}
+    mapped: dict[str, str] = {}
     for ours, theirs in options.columns.items():
         if ours.lower() not in OURS:
             raise unknown("quantity in --column", ours, [key for key in OURS if not key.endswith("_err")])
         column = theirs if theirs in table.names or not theirs else names.spelled(theirs)
         if column is None:
             raise no_column(table, theirs, "--column")
+        if ours.lower() in BANDS and column and column in (mapped.get(band) for band in BANDS):
+            raise InputError(f"{table.source}, column {column}: --column gives it to two bands; choose one")
         mapped[ours.lower()] = column
     return mapped
 
@@ -147,7 +147,8 @@ def _measured(
         if not column:
             continue
         error = mapped.get(f"{key}_err", names.error_of(column)) or None
-        if error is None and key in ("parallax", "distmod"):
+        signal = names.first("parallaxovererror", "rplx") if key == "parallax" and not error else None
+        if not (error or signal) and key in ("parallax", "distmod"):
             if key not in mapped and (letters(column).lower() == "dm" or "parallax" in found):
                 remarks.append(f"{column} is not used: it has no error column")
                 continue
@@ -156,16 +157,25 @@ def _measured(
                 f"--column {key}_err=NAME, or do without by --column {key}="
             )
         scale = _parallax_scale(table, column, error) if key == "parallax" else R_V if key == "ebv" else 1.0
-        found[key] = Measured(column, error, scale=scale)
+        found[key] = Measured(column, error, signal=signal, scale=scale)
     if (reddening := found.pop("ebv", None)) and ("av" not in found or "ebv" in mapped):
         found["av"] = reddening
+    return found, remarks
+
+
+def _passed_over(names: Names, mapped: Mapping[str, str], measured: Mapping[str, Measured]) -> Iterator[str]:
+    """Remarks on columns that may hold the distance or the extinction which the fit lacks."""
+    if not {"parallax", "distmod"} & {*measured, *mapped} and (columns := leftovers.possible_distances(names)):
+        yield (
+            f"No distance is read from {_some(columns, 4)}; to use a column, give --column parallax=NAME (in mas) "
+            "or --column distmod=NAME"
+        )
     doubtful = names.every(*filter(DOUBTFUL_EXTINCTION.fullmatch, names))
-    if doubtful and "av" not in found and not {"av", "ebv"} & set(mapped):
-        remarks.append(
-            f"No extinction is applied: {', '.join(doubtful)} may not be the white dwarf's own; "
+    if not {"av", "ebv"} & {*measured, *mapped} and (columns := [name for name in doubtful if name != "e_B-V"]):
+        yield (
+            f"No extinction is applied: {', '.join(columns)} may not be the white dwarf's own; "
             "to use a column, give --column av=NAME or --column ebv=NAME"
         )
-    return found, remarks
 
 
 def _unit(table: Table, column: str) -> str:
@@ -201,12 +211,15 @@ def _check_bands(table: Table, options: ReadOptions, bands: Mapping[str, Measure
 
 
 def _describe(pair: Measured) -> str:
-    text = f"{pair.value} +- {pair.error}" if pair.error else f"{pair.value}, taken as exact"
+    if pair.signal:
+        text = f"{pair.value}, with errors from {pair.signal}"
+    else:
+        text = f"{pair.value} +- {pair.error}" if pair.error else f"{pair.value}, taken as exact"
     return text if pair.scale == 1 else f"{pair.scale:g} x {text}"
 
 
 def _named(ours: str, theirs: str) -> str:
-    return theirs if theirs.split()[0] == ours else f"{ours} = {theirs}"
+    return theirs if theirs.split()[0].rstrip(",") == ours else f"{ours} = {theirs}"
 
 
 def _describe_bands(bands: Mapping[str, Measured], options: ReadOptions) -> list[str]:

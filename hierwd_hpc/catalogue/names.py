@@ -17,7 +17,7 @@ QUANTITIES = {
     "atmosphere": "atmosphere atm atmos composition",
     "spectral_type": "spectraltype spectype sptype spt spectralclass specclass spclass",
     "helium": "helium",
-    "parallax": "parallax plx",
+    "parallax": "parallax plx plxvalue",
     "distmod": "distmod distancemodulus modulus dm",
     "feh": "feh",
     "av": "av meanav",
@@ -26,7 +26,8 @@ QUANTITIES = {
     "pmdec": "pmdec pmde",
     "pm": "pm",
 }
-LESSER_NAMES = ("id", "starid", "objid", "objectid", "sdss", "wd")  # used if there is no Gaia id either
+# Used if there is no Gaia id either.
+LESSER_NAMES = ("id", "starid", "objid", "objectid", "objname", "sdss", "wd", "2mass", "allwise", "designation")
 MEASURED = ("parallax", "distmod", "feh", "av", "ebv")  # these, like the bands, have an error
 OURS = (*QUANTITIES, *BANDS, *(f"{key}_err" for key in (*MEASURED, *BANDS)))
 
@@ -48,8 +49,6 @@ SURVEYS = {
     "stromgren": ("stromgren",),
     "acs": ("acs", "acswfc", ""),
 }
-FOREIGN_SURVEYS = "des|decam|decals|lsst|rubin|skymapper|smss|vista|vhs|vst|hsc|ztf|apass|splus|jplus|euclid"
-FOREIGN_SURVEYS += "|jwst|nircam|hst|wfc3|uvis|uvot|swift|tess|kepler|tycho|cfht|roman"
 
 # Gaia's magnitudes under names that do not give the release, and the columns that hold their fluxes.
 GAIA_MAGNITUDES = {
@@ -95,7 +94,7 @@ def band_names(band: str) -> Iterator[str]:
 def error_names(name: str) -> Iterator[str]:
     """What the error of a column may be called, best first, keeping the column's letter case."""
     name = letters(name)
-    stems = dict.fromkeys([name, re.sub(r"(?i)mag", "", name)])
+    stems = dict.fromkeys([name, re.sub(r"(?i)mag|value$", "", name)])
     for stem in stems:
         yield from (stem + end for end in ("err", "error", "sigma", "sig", "unc", "uncertainty", "sd", "std"))
         yield from (start + stem for start in ("e", "err", "error", "sig", "sigma", "unc", "d"))
@@ -132,14 +131,18 @@ class Names:
         matches = [name] if name in self.all else self.every(letters(name).lower())
         return matches[0] if len(matches) == 1 else None
 
+    def is_absolute(self, name: str) -> bool:
+        """VizieR and the journals write an absolute magnitude as GMAG or gMag, beside an apparent Gmag."""
+        if name.endswith("MAG"):
+            return any(re.fullmatch(r"\w{1,3}mag(Corr)?", other) for other in self.all)
+        return name.endswith("Mag") and f"{name[:-3]}mag" in self.all
+
     def error_of(self, name: str) -> str | None:
         """The column with the error of another. Beside both Gmag and gmag, e_Gmag belongs to the first."""
-        own = letters(name)
+        own, noise = letters(name), r"(?i)mag|err(or)?|sig(ma)?"
         rivals = {letters(other) for other in self.every(own.lower())} - {own}
         for key in error_names(name):
             for found in sorted(self.every(key.lower()), key=lambda found: letters(found) != key):
-                if not rivals or re.sub(r"(?i)mag", "", own) in re.sub(
-                    r"(?i)mag|err(or)?|sig(ma)?", "", letters(found)
-                ):
+                if not rivals or re.sub(noise, "", own) in re.sub(noise, "", letters(found)):
                     return found
         return None

@@ -55,6 +55,10 @@ class ReadOptions:
             raise InputError("--distmod takes a mean and a positive standard deviation, such as 4.0 2.4")
         if self.mag_err is not None and not 0 < self.mag_err < math.inf:
             raise InputError("--mag-err takes a positive number of magnitudes, such as 0.03")
+        try:
+            " ".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise InputError(f"unknown --encoding {self.encoding!r}: give a name such as cp1251 or latin-1") from None
 
     def wants(self, band: str) -> bool:
         return not self.bands or band in self.bands or band.split("_")[0] in self.bands

@@ -1,18 +1,15 @@
 """Which of a table's columns hold which bands, and where their errors are."""
 
-import difflib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from hierwd_hpc.catalogue import evidence
+from hierwd_hpc.catalogue import evidence, leftovers
 from hierwd_hpc.catalogue.names import (
     BARE,
-    FOREIGN_SURVEYS,
     GAIA_FLUX,
     GAIA_FLUX_OVER_ERROR,
     GAIA_MAGNITUDES,
-    SURVEYS,
     Names,
     band_names,
     letters,
@@ -72,12 +69,20 @@ class BandSearch:
         self._offer_dialect()
         for band in BANDS:
             for column in self.names.every(*band_names(band)):
-                if letters(column).lower() not in ("jm", "hm", "km") or self.names.error_of(column):
+                if not self._is_namesake(column):
                     self._offer(self._released(band, column), column)
         for family, members in self._bare_families():
             self._offer_family(family, members)
         self._check_the_rest()
         return {band: self.bands[band] for band in BANDS if band in self.bands}
+
+    def _is_namesake(self, column: str) -> bool:
+        """Whether a column only shares its letters with a band's full name."""
+        spelling = letters(column)
+        if spelling.lower() == "rpmag":  # in VizieR, SDSS's PSF r stands beside gpmag; RPmag is Gaia's
+            siblings = self.names.every(*(f"{letter}pmag" for letter in "ugiz"))
+            return not any(letters(other)[1:] == spelling[1:] for other in siblings)
+        return spelling.lower() in ("jm", "hm", "km") and not self.names.error_of(column)
 
     def _released(self, band: str, column: str) -> str:
         """Our own gaia_g is DR3 unless the user says otherwise."""
@@ -95,11 +100,9 @@ class BandSearch:
                     self._offer(f"sdss_{letter}", column)
 
     def _overruled(self, band: str) -> bool:
-        survey = band.split("_")[0]
-        return (survey, self.options.griz) == ("sdss", "ps1") or (survey, self.options.jhk) == (
-            "2mass",
-            "mko",
-        )
+        """BASE-9's g is SDSS's and its J is 2MASS's, unless the user says otherwise."""
+        others = {"sdss": self.options.griz == "ps1", "2mass": self.options.jhk == "mko"}
+        return others.get(band.split("_")[0], False)
 
     def _offer(self, band: str, column: str, *, chosen: bool = False) -> None:
         if column in self.taken and not chosen:
@@ -115,6 +118,11 @@ class BandSearch:
                 )
             self._leave(measured, "another column has the band")
         elif not measured.has_error and self.options.mag_err is None:
+            if chosen:
+                raise InputError(
+                    f"{self.table.source}, column {column}: it has no error column; name one with "
+                    f"--column {band}_err=NAME, or give --mag-err"
+                )
             self._leave(measured, "no error column; see --mag-err")
         else:
             self.bands[band] = measured
@@ -138,16 +146,21 @@ class BandSearch:
         lenient = self.dialect == "montreal" or (band.startswith("ps1") and "mag" in column.lower())
         if f"{band}_err" in self.mapped:
             return Measured(column, self.mapped[f"{band}_err"] or None, zero_is_missing=lenient)
-        error = names.error_of(column)
-        if band.startswith("gaia") and not error:
-            flux = names.first(*(form.format(letter) for form in GAIA_FLUX))
-            if signal := names.first(*(form.format(letter) for form in GAIA_FLUX_OVER_ERROR)):
-                return Measured(column, signal=signal)
-            if flux and (flux_error := names.error_of(flux)):
-                return Measured(column, flux_error, flux)
-            if self.dialect == "montreal" and self.options.mag_err is None:
-                error = names.first("dg")  # the database gives one error for Gaia's three bands
-        return Measured(column, error, zero_is_missing=lenient)
+        if error := names.error_of(column):
+            return Measured(column, error, zero_is_missing=lenient)
+        own = letters(column).lower()
+        fluxes = [own.replace("mag", "flux")] if "mag" in own else []
+        signals = [f"{flux}overerror" for flux in fluxes]
+        if band.startswith("gaia"):
+            fluxes += [form.format(letter) for form in GAIA_FLUX]
+            signals += [form.format(letter) for form in GAIA_FLUX_OVER_ERROR]
+        if signal := names.first(*signals):
+            return Measured(column, signal=signal)
+        if (flux := names.first(*fluxes)) and (error := names.error_of(flux)):
+            return Measured(column, error, flux)
+        if band.startswith("gaia") and self.dialect == "montreal" and self.options.mag_err is None:
+            return Measured(column, names.first("dg"), zero_is_missing=True)  # its one error for Gaia's three bands
+        return Measured(column)
 
     def _bare_families(self) -> list[tuple[str, dict[str, str]]]:
         """The columns that do not name their survey, as groups of filter -> column that belong together."""
@@ -158,7 +171,7 @@ class BandSearch:
                 letter = re.sub(r"^g(?=[br]p)|ft$", "", found[2].lower())
                 style = (found[1].lower(), found[3].lower().lstrip("1"), found[2][0].isupper())
                 if groups.setdefault(style, {}).setdefault(letter, column) != column:
-                    self.unused.setdefault("another column has the band", []).append(column)
+                    self._leave(Measured(column), "another column has the band")
         archive = [
             ("gaia", {letter: column})
             for letter, keys in GAIA_MAGNITUDES.items()
@@ -168,13 +181,30 @@ class BandSearch:
         families: dict[tuple[str, object], dict[str, str]] = {}
         for style, members in groups.items():
             for letter, column in members.items():
-                family = _family(letter, set(members), capital=style[2])
+                family = _family(letter, set(members), capital=style[2]) or self._gaia_or_griz(column)
                 families.setdefault((family, style), {})[letter] = column
         return archive + [(family, members) for (family, _), members in families.items()]
 
+    def _gaia_or_griz(self, column: str) -> str:
+        """The family of a g that stands among both BP and z, as when a table's names are all in one case."""
+        if self._holder("gaia_g") or self.names.first(*GAIA_MAGNITUDES["g"]):
+            return "griz"
+        if self._holder("sdss_g") or self._holder("ps1_g"):
+            return "gaia"
+        raise InputError(
+            f"{self.table.source}, column {column}: it may be Gaia's G or another survey's g; say which with "
+            f"--column gaia_g={column}, sdss_g={column} or ps1_g={column}"
+        )
+
     def _may_be_band(self, column: str) -> bool:
         """A lone letter can be a latitude, a redshift or a velocity; it must look the part."""
+        if self.names.is_absolute(column):
+            self._leave(Measured(column), "an absolute magnitude")
+            return False
         has_error = self.names.error_of(column)
+        if column in ("U", "V") and {"U", "V", "W"} <= set(self.names.all):
+            self._leave(Measured(column, has_error), "a velocity, beside W")
+            return False
         if len(letters(column)) > 1 and has_error and letters(column).lower() not in ("gbp", "grp"):
             return True
         if not has_error and column in ("b", "g_rp", "g_bp"):  # Gaia's latitude and colours
@@ -182,8 +212,7 @@ class BandSearch:
         if evidence.holds_magnitudes(self.table, column):
             return True
         if has_error:
-            self.unused.setdefault("the values are not magnitudes", []).append(column)
-            self.taken.update((column, has_error))
+            self._leave(Measured(column, has_error), "the values are not magnitudes")
         return False
 
     def _offer_family(self, family: str, members: Mapping[str, str]) -> None:
@@ -236,40 +265,33 @@ class BandSearch:
         return verdict[0]
 
     def _check_the_rest(self) -> None:
-        """Name the pairs of columns that look like a band we lack, and refuse one that looks like a slip."""
-        surveys = "|".join(alias for aliases in SURVEYS.values() for alias in aliases if len(alias) > 2)
-        bandlike = rf"(?i).*mag.*|({surveys}|{FOREIGN_SURVEYS}).+|.*f\d{{3,4}}[wmn].*|[^_]{{3,}}_[a-z]\d?"
-        for column in self.names.all:
-            if column in self.taken or not (error := self.names.error_of(column)) or error in self.taken:
-                continue
-            foreign = re.match(rf"(?i){FOREIGN_SURVEYS}", column)
-            nearest = difflib.get_close_matches(column.lower(), [*BANDS], cutoff=0.8)
-            absent = [band for band in nearest if band not in self.bands]
-            is_slip = nearest and not foreign and len(column) <= len(nearest[0]) + 1
-            if not (is_slip or re.fullmatch(bandlike, column)):
-                continue
-            if not evidence.holds_magnitudes(self.table, column):
-                continue
-            if is_slip and not self.options.bands and column not in self.options.keep:
+        """Refuse a band's name that looks like a slip, and list the other columns that look like bands."""
+        for column, nearest in leftovers.misspelt_bands(self.table, self.names, self.taken):
+            if not self.options.bands and column not in self.options.keep:
+                absent = [band for band in nearest if band not in self.bands]
                 cure = f"did you mean {absent[0]}? Rename it" if absent else "rename it"
                 raise InputError(
                     f"{self.table.source}, column {column}: unknown band; {cure}, map it with "
                     f"--column BAND={column}, or leave it out by choosing --bands"
                 )
-            self.unused.setdefault("unknown band", []).append(column)
-        for band in BANDS:
-            if (orphan := self.names.first(letters(f"{band}_err"))) and orphan not in self.taken:
-                self.unused.setdefault("an error with no magnitude column", []).append(orphan)
+            self._leave(Measured(column), "unknown band")
+        for column in leftovers.unknown_bands(self.table, self.names, self.taken):
+            self._leave(Measured(column), "unknown band")
+        if not self.options.bands:
+            for column in leftovers.orphans(self.names, self.taken, self.bands):
+                self._leave(Measured(column), "no magnitude column")
 
 
-def _family(letter: str, siblings: set[str], *, capital: bool) -> str:
-    """The kind of filter that a letter names, judged by the company it keeps and then by its case."""
+def _family(letter: str, siblings: set[str], *, capital: bool) -> str | None:
+    """The kind of filter that a letter names, judged by the company it keeps and then by its case; None if in doubt."""
     has_gaia = bool(siblings & {"bp", "rp"})
     has_sloan = "z" in siblings or (not has_gaia and {"g", "r"} <= siblings and not (capital and "v" in siblings))
     infrared = bool(siblings & {"j", "h", "k", "ks"})
     match letter:
         case "bp" | "rp":
             return "gaia"
+        case "g" if has_gaia and (has_sloan or (not capital and siblings & {"u", "r", "i"})):
+            return None
         case "g":
             return "gaia" if not has_sloan and (has_gaia or capital) else "griz"
         case "u" | "r" | "i":

@@ -4,17 +4,16 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Booleans, Floats, Strings
-from hierwd_hpc.catalogue.condition import Condition, Operand
+from hierwd_hpc.arrays import Booleans
+from hierwd_hpc.catalogue.condition import Condition
 from hierwd_hpc.catalogue.formats import open_table
-from hierwd_hpc.catalogue.layout import Layout, no_column, recognise
-from hierwd_hpc.catalogue.names import Names
+from hierwd_hpc.catalogue.layout import recognise
 from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.quantities import find_quantity
 from hierwd_hpc.catalogue.rows import Rows
 from hierwd_hpc.catalogue.spectra import SpectralTypes, is_rounded
 from hierwd_hpc.catalogue.table import Table, place
@@ -49,15 +48,11 @@ def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue
             types = SpectralTypes.read(options.spectral_types, options.encoding)
             sha256 = hashlib.sha256((sha256 + types.sha256).encode()).hexdigest()
 
-        tested = {name: _needs(name, "--where", table, layout) for name in (condition.names if condition else ())}
-        kept = {name: [name] for name in layout.spare} if len(layout.spare) <= MAX_SPARE else {}
-        kept |= {name: _needs(name, "--keep-columns or --by", table, layout) for name in options.keep}
-        tested_columns = {column for columns in tested.values() for column in columns}
-        wanted = {
-            *layout.columns,
-            *tested_columns,
-            *(column for columns in kept.values() for column in columns),
-        }
+        tested = {name: find_quantity(name, "--where", table, layout) for name in condition.names} if condition else {}
+        spare = layout.spare if len(layout.spare) <= MAX_SPARE else []
+        kept = {name: find_quantity(name, "--keep-columns or --by", table, layout) for name in (*spare, *options.keep)}
+        tested_columns = {column for quantity in tested.values() for column in quantity.columns}
+        wanted = {*layout.columns, *tested_columns}.union(*(quantity.columns for quantity in kept.values()))
 
         parts, total = [], 0
         counts: Counter[tuple[str, str]] = Counter()
@@ -65,8 +60,8 @@ def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue
             rows = Rows(block, total, table, layout, options, types)
             chosen = np.ones(block.rows, dtype=bool)
             if condition:
-                chosen = condition.holds({name: _operand(name, rows) for name in tested}, block.rows)
-            extra = {name: _operand(name, rows).texts() for name in kept}
+                chosen = condition.holds({name: quantity.of(rows) for name, quantity in tested.items()}, block.rows)
+            extra = {name: quantity.texts(rows) for name, quantity in kept.items()}
             extra.setdefault("spectral_type", rows.spectral_type)
             chosen = _checked(rows, chosen, tested_columns)
             counts.update({key: int((where & chosen).sum()) for key, where in rows.remarks.items()})
@@ -82,60 +77,6 @@ def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue
     return Catalogue(stars=stars, source=table.source, sha256=sha256, reading=reading)
 
 
-def _needs(name: str, option: str, table: Table, layout: Layout) -> list[str]:
-    """The columns behind a name that the user gave: the table's, one of ours, or a derived quantity."""
-    plain = layout.plain
-    pairs = {**layout.bands, **layout.measured}
-    pairs |= {f"{key}_err": pair for key, pair in pairs.items()}
-    if name in table.names:
-        return [name]
-    if name in pairs:
-        return pairs[name].columns
-    if name in plain:
-        return [plain[name]]
-    if name in ("name", "spectral_type", "atmosphere"):
-        return []
-    if column := Names(table.names).spelled(name):
-        return [column]
-    if name != "v_tan":
-        raise no_column(table, name, option, [*pairs, "v_tan", "spectral_type"])
-    motion = [plain.get("pmra"), plain.get("pmdec")] if {"pmra", "pmdec"} <= set(plain) else [plain.get("pm")]
-    if None in motion:
-        raise InputError(f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME")
-    return [column for column in motion if column]
-
-
-def _operand(name: str, rows: Rows) -> Operand:
-    def computed(values: Floats) -> Operand:
-        return Operand(lambda: values, lambda: np.where(np.isnan(values), "", values.astype(str)).astype(object))
-
-    def words(texts: Strings) -> Operand:
-        def refuse() -> Floats:
-            raise InputError(f"--where: {name} is text; compare it with text in quotes, as in {name} == 'DA'")
-
-        return Operand(refuse, lambda: texts)
-
-    layout = rows.layout
-    is_ours = name.removesuffix("_err") in (*layout.bands, *layout.measured)
-    if name == "spectral_type" and (name in layout.plain.values() or name not in rows.table.names):
-        return words(rows.spectral_type)
-    if is_ours and (name in layout.columns or name not in rows.table.names):
-        return computed(rows.values[name])
-    if name not in rows.table.names:
-        if name == "name":
-            return words(rows.name)
-        if name == "atmosphere":
-            helium = rows.values["helium"]
-            return words(np.select([helium == 0, helium == 1], ["H", "He"], "unknown").astype(object))
-    column = name if name in rows.table.names else layout.plain.get(name) or Names(rows.table.names).spelled(name)
-    if column is None:
-        return computed(rows.v_tan())
-    for key, pair in {**layout.bands, **layout.measured}.items():
-        if column == pair.value and pair.scale == 1:  # so that -9999 is missing under either name
-            return Operand(partial(rows.values.__getitem__, key), partial(rows.texts, column))
-    return Operand(partial(rows.numbers, column), partial(rows.texts, column))
-
-
 def _checked(rows: Rows, chosen: Booleans, tested_columns: set[str]) -> Booleans:
     """The rows to keep, or an error for the first bad one. A row that --where could not judge counts too."""
     bad = np.zeros(len(chosen), dtype=bool)
@@ -149,7 +90,7 @@ def _checked(rows: Rows, chosen: Booleans, tested_columns: set[str]) -> Booleans
         if row in rows.block.damage:
             raise InputError(f"{where}: {rows.block.damage[row]}, {skip}")
         fault = next(fault for fault in rows.faults if fault.rows[row])
-        star = f" for {rows.name[row][:60]!r}" if "name" in rows.layout.plain else ""
+        star = f" (star {rows.name[row][:60]!r})" if "name" in rows.layout.plain else ""
         raise InputError(f"{where}, {rows.describe(fault, row)}{star}; correct it, empty the cell, {skip}")
     return chosen | bad
 

@@ -1,6 +1,6 @@
 """One block of a table as stars, with everything that was wrong or missing in it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,6 +17,10 @@ from hierwd_hpc.stars.photometry import SCALARS, Stars
 MAG_PER_FLUX = 2.5 / np.log(10)
 KM_S_PER_AU_YR = 4.740470
 HELIUM_BY_STAGE = {3: np.nan, 31: 0.0, 32: 1.0}  # BASE-9's white dwarfs
+SUMMARIES = {
+    spell(word) for word in ("total", "sum", "mean", "average", "median") for spell in (str.title, str.upper, str)
+}
+MARKED = "Marks such as 99.999 and -9999 read as missing"
 LARGEST = {"mag": 90, "parallax": 1e5, "distmod": 50, "feh": 9, "av": 50}  # beyond these, a value is a slip
 
 
@@ -27,6 +31,11 @@ class Fault:
     rows: Booleans
     column: str
     what: str  # follows the cell's text in a sentence
+
+
+def _is_short_mark(values: Floats) -> Booleans:
+    """9.9, 9.99, 9.999..., which as errors and as negative magnitudes mean "not measured"."""
+    return (np.abs(values - 9.9) < 1e-5) | ((values > 9.9899) & (values < 10))
 
 
 class Rows:
@@ -94,12 +103,13 @@ class Rows:
 
     def _magnitude(self, pair: Measured) -> tuple[Floats, Floats]:
         raw = self.numbers(pair.value)
-        missing = cells.is_mark(raw) | (np.abs(raw + 9.95) <= 0.051)
+        missing = cells.is_mark(raw) | _is_short_mark(-raw) | (raw == 0)
         if pair.error and not pair.flux:
             stated = self.numbers(pair.error)
-            missing |= cells.is_mark(stated) | ((raw == 0) & (stated == 0))
-            missing |= (stated < 0) if self.layout.dialect == "base9" else np.abs(np.abs(stated) - 9.995) < 0.0051
-        self.remarks["Marks such as 99.999 and -9999 read as missing", pair.value] = missing & ~np.isnan(raw)
+            missing |= cells.is_mark(stated) | _is_short_mark(np.abs(stated))
+            if self.layout.dialect == "base9":
+                missing |= stated < 0
+        self.remarks[MARKED, pair.value] = missing & ~np.isnan(raw)
         mag = self._bounded(pair.value, missing, LARGEST["mag"])
         error = self._magnitude_error(pair, ~np.isnan(mag))
         lacking = ~np.isnan(mag) & np.isnan(error)
@@ -134,14 +144,18 @@ class Rows:
         if key == "parallax":  # a star at 10 pc has 99.99 mas
             missing &= (raw < 0) | (raw >= 999)
         else:
-            missing |= np.abs(raw + 9.95) <= 0.051
-        self.remarks["Marks such as 99.999 and -9999 read as missing", pair.value] = missing
+            missing |= _is_short_mark(-raw)
+        self.remarks[MARKED, pair.value] = missing
         value = self._bounded(pair.value, missing, LARGEST[key] / pair.scale)
         given, is_distance = ~np.isnan(value), key in ("parallax", "distmod")
         error = self._nothing()
         if pair.error:
             marks = cells.is_mark(self.numbers(pair.error))
             error = self._positive(pair.error, given, missing=marks, zero=not is_distance)
+        elif pair.signal:
+            with np.errstate(all="ignore"):
+                error = np.abs(value / self.numbers(pair.signal))
+            error[np.isinf(error) | (error == 0)] = np.nan
         lacking = given & np.isnan(error)
         if is_distance:
             self.remarks["Distances left out for want of an error", pair.value] = lacking
@@ -154,10 +168,12 @@ class Rows:
         """Exports of the Montreal database can have Pan-STARRS g in the column of SDSS u."""
         if "sdss_u" in self.values:
             others = [self.values[band] for band in ("sdss_g", "sdss_r") if band in self.values]
-            alone = ~np.isnan(self.values["sdss_u"]) & np.isnan(others).all(axis=0) & bool(others)
-            what = "Left out, since with no SDSS g or r beside it this export's u is often Pan-STARRS g"
-            self.remarks[what, self.layout.bands["sdss_u"].value] = alone
-            self.values["sdss_u"][alone] = self.values["sdss_u_err"][alone] = np.nan
+            u = self.values["sdss_u"]
+            copied = ~np.isnan(u) & np.isnan(others).all(axis=0) & bool(others)
+            copied |= np.abs(u - self.values.get("ps1_g", np.nan)) < 0.005
+            what = "Left out as likely copies of Pan-STARRS g, being equal to it or without SDSS g and r"
+            self.remarks[what, self.layout.bands["sdss_u"].value] = copied
+            u[copied] = self.values["sdss_u_err"][copied] = np.nan
 
     @cached_property
     def name(self) -> Strings:
@@ -207,13 +223,14 @@ class Rows:
             helium = np.where(np.isnan(helium), source, helium)
         return helium
 
-    def v_tan(self) -> Floats:
-        """Tangential velocity in km/s; NaN without a positive parallax or a distance modulus."""
-        plain, parallax = self.layout.plain, self.values["parallax"]
-        if "pmra" in plain and "pmdec" in plain:
-            motion = np.hypot(self.numbers(plain["pmra"]), self.numbers(plain["pmdec"]))
-        else:
-            motion = self.numbers(plain["pm"])
+    def atmosphere(self) -> Strings:
+        helium = self.values["helium"]
+        return np.select([helium == 0, helium == 1], ["H", "He"], "unknown").astype(object)
+
+    def v_tan(self, motions: Sequence[str]) -> Floats:
+        """Tangential velocity in km/s from columns in mas/yr; NaN without a positive parallax or a distance modulus."""
+        motion = np.linalg.norm([self.numbers(column) for column in motions], axis=0)
+        parallax = self.values["parallax"]
         parallax = np.where(np.isnan(parallax), 10 ** (2 - self.values["distmod"] / 5), parallax)
         return KM_S_PER_AU_YR * motion / np.where(parallax > 0, parallax, np.nan)
 
@@ -225,6 +242,8 @@ class Rows:
         if column := self.layout.plain.get("stage"):
             other = ~np.isin(self.numbers(column), list(HELIUM_BY_STAGE))
             problem[other] = "its BASE-9 stage is not that of a white dwarf (3, 31 or 32)"
+        for word in SUMMARIES.intersection(self.name):
+            problem[self.name == word] = "it is a spreadsheet's summary row, not a star"
         for fault in reversed(self.faults):
             for row in np.flatnonzero(fault.rows).tolist():
                 problem[row] = self.describe(fault, row)

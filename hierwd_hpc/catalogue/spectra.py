@@ -14,7 +14,6 @@ from hierwd_hpc.catalogue import cells
 from hierwd_hpc.catalogue.formats import open_table
 from hierwd_hpc.catalogue.layout import plain_columns
 from hierwd_hpc.catalogue.names import Names
-from hierwd_hpc.catalogue.table import place
 from hierwd_hpc.errors import InputError
 
 # By the letter after the D, which names the strongest lines (Sion et al. 1983). A DC has none: below 5,000 K
@@ -82,11 +81,7 @@ class SpectralTypes:
                     f"{table.source}: a table of spectral types needs a column named spectral_type and one "
                     "named source_id or name; rename its columns"
                 )
-            start = 0
-            for block in table.blocks([*keys, kind]):
-                for row, damage in block.damage.items():
-                    raise InputError(f"{place(table.source, block, start, row)}: {damage}")
-                start += block.rows
+            for block in table.intact_blocks([*keys, kind]):
                 types = cells.texts(block.columns[kind])
                 for column in keys:
                     for key, text in zip(map(_key, cells.texts(block.columns[column])), types, strict=True):

@@ -49,6 +49,15 @@ class Table:
         values, _ = cells.numbers(self.sample[name], decimal_comma=self.decimal_comma)
         return np.where(np.isfinite(values) & ~cells.is_mark(values), values, np.nan)
 
+    def intact_blocks(self, wanted: Sequence[str]) -> Iterator[Block]:
+        """As `blocks`, but a row that cannot be split into cells is an error."""
+        start = 0
+        for block in self.blocks(wanted):
+            for row, damage in block.damage.items():
+                raise InputError(f"{place(self.source, block, start, row)}: {damage}")
+            start += block.rows
+            yield block
+
     def repeats(self, name: str) -> bool:
         return f"{name}#2" in self.names
 

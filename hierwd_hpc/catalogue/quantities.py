@@ -1,0 +1,66 @@
+"""What a name in --where, --keep-columns or --by stands for: a column of the table, one of ours, or v_tan."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from hierwd_hpc.arrays import Floats, Strings
+from hierwd_hpc.catalogue.condition import Operand
+from hierwd_hpc.catalogue.layout import Layout, no_column
+from hierwd_hpc.catalogue.names import Names
+from hierwd_hpc.catalogue.rows import Rows
+from hierwd_hpc.catalogue.table import Table
+from hierwd_hpc.errors import InputError
+
+_WORDS: dict[str, Callable[[Rows], Strings]] = {
+    "name": lambda rows: rows.name,
+    "spectral_type": lambda rows: rows.spectral_type,
+    "atmosphere": Rows.atmosphere,
+}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    columns: Sequence[str]  # those that it is made from
+    numbers: Callable[[Rows], Floats]
+    texts: Callable[[Rows], Strings]
+
+    def of(self, rows: Rows) -> Operand:
+        return Operand(partial(self.numbers, rows), partial(self.texts, rows))
+
+
+def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quantity:
+    """A column that the fit uses gives its values as the fit sees them, so that -9999 is missing here too."""
+    pairs = {**layout.bands, **layout.measured}
+    is_verbatim = name in table.names and (name not in layout.columns or name == "atmosphere")
+    if not is_verbatim:
+        if pair := pairs.get(name.removesuffix("_err")):
+            return _computed(pair.columns, lambda rows: rows.values[name])
+        if name in _WORDS:
+            return Quantity([], partial(_refuse_numbers, name), _WORDS[name])
+    if column := name if name in table.names else layout.plain.get(name) or Names(table.names).spelled(name):
+        key = next((key for key, pair in pairs.items() if pair.value == column and pair.scale == 1), None)
+        return Quantity(
+            [column], lambda rows: rows.values[key] if key else rows.numbers(column), lambda rows: rows.texts(column)
+        )
+    if name != "v_tan":
+        raise no_column(table, name, option, [*pairs, *_WORDS, "v_tan"])
+    for keys in (("pmra", "pmdec"), ("pm",)):
+        if all(key in layout.plain for key in keys):
+            motions = [layout.plain[key] for key in keys]
+            return _computed(motions, partial(Rows.v_tan, motions=motions))
+    raise InputError(f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME")
+
+
+def _computed(columns: Sequence[str], numbers: Callable[[Rows], Floats]) -> Quantity:
+    def texts(rows: Rows) -> Strings:
+        values = numbers(rows)
+        return np.where(np.isnan(values), "", values.astype(str)).astype(object)
+
+    return Quantity(columns, numbers, texts)
+
+
+def _refuse_numbers(name: str, _: Rows) -> Floats:
+    raise InputError(f"--where: {name} is text; compare it with text in quotes, as in {name} == 'DA'")
