@@ -34,7 +34,8 @@ class Results:
     """`rows` are those of results.csv, with None in empty cells. Printed, it gives the paper's tables."""
 
     rows: list[Row]
-    notes: list[str]  # what was done, and anything that went wrong
+    description: str
+    warnings: list[str]
 
     @classmethod
     def of(cls, store: StudyStore) -> Self:
@@ -47,10 +48,11 @@ class Results:
                 row |= _scores(setting, method, tally[members, index], population[members, index])
                 row |= {f"paper_{score}": value for score, value in paper.printed(setting, method).items()}
                 rows.append(row | _described(setting) | {"replicates": len(members)})
-        return cls(rows, _notes(store, tally))
+        return cls(rows, _description(store), _warnings(store, tally))
 
     def __repr__(self) -> str:
-        return "\n\n".join(["\n".join(self.notes), *map(as_text, tables(self.rows))])
+        notes = "\n".join([self.description, *self.warnings])
+        return "\n\n".join([notes, *map(as_text, tables(self.rows))])
 
     def write(self, path: Path) -> None:
         spare = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
@@ -113,20 +115,23 @@ def _described(setting: Setting) -> dict[str, Any]:
     return values | {"bands": " ".join(setting.bands)}
 
 
-def _notes(store: StudyStore, tally: Floats) -> list[str]:
-    design, sums = store.attrs["settings"], dict(zip(TALLY, tally.sum(axis=0).T.astype(int), strict=True))
-    stars = sum(store.settings[name].stars * count for name, count in store.replicates.items())
+def _description(store: StudyStore) -> str:
+    design = store.attrs["settings"]
     simulating, fitting = design["simulating"], design["fitting"]
-    algorithms = " and ".join([*design["algorithms"], "quadrature"][:2])
-    notes = [
-        f"{stars:,} stars in {len(store):,} groups; preset {fitting['preset']}, {design['engine']['name']} engine, "
-        f"pooled by {algorithms}, seed {design['seed']}"
+    algorithms = " and ".join([*design["algorithms"], "quadrature"][:2])  # it does what the other two leave
+    changes = [
+        f"{key} {simulating[key]} (fitted with {used})" for key, used in fitting.items() if simulating[key] != used
     ]
-    if changed := [key for key in fitting if simulating[key] != fitting[key]]:
-        changes = "; ".join(f"{key} {simulating[key]} (fitted with {fitting[key]})" for key in changed)
-        notes.append(f"Simulated with {changes}")
-    if lost := stars - sums["stars"][-1]:
-        notes.append(f"{lost:,} stars are left out of every score: their fit failed, or too few of their group remain")
+    return (
+        f"{store.stars:,} stars in {len(store):,} groups; preset {fitting['preset']}, {design['engine']['name']} "
+        f"engine, pooled by {algorithms}, seed {design['seed']}"
+    ) + f"; simulated with {', '.join(changes)}" * bool(changes)
+
+
+def _warnings(store: StudyStore, tally: Floats) -> list[str]:
+    sums, found = dict(zip(TALLY, tally.sum(axis=0).T.astype(int), strict=True)), []
+    if lost := store.stars - sums["stars"][-1]:
+        found.append(f"{lost:,} stars are in no score, because their fit failed or too few of their group remain")
     if warned := [f"{count:,} by {method}" for method, count in zip(ESTIMATORS, sums["warned"], strict=True) if count]:
-        notes.append(f"Groups whose pooling gave a warning, and which are scored all the same: {', '.join(warned)}")
-    return notes
+        found.append(f"Some groups' pooling was in doubt, and they are scored all the same: {', '.join(warned)}")
+    return found

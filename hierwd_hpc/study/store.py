@@ -64,6 +64,10 @@ class StudyStore(BlockStore):
     def settings(self) -> dict[str, Setting]:
         return {name: Setting.from_json(own) for name, own in self.attrs["settings"]["settings"].items()}
 
+    @property
+    def stars(self) -> int:
+        return sum(self.settings[name].stars * count for name, count in self.replicates.items())
+
     def groups_in(self, block: int) -> list[Group]:
         return self.groups[self.rows(block)]
 
