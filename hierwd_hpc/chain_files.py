@@ -89,7 +89,7 @@ def write_res(store: RunStore, path: Source, *, star: str | None = None) -> None
 
     The run keeps no log posterior, so logPost is 0, as is any other column that it has no draws of.
     """
-    path, row = Path(path), _row_of(store, star)
+    path, row = Path(path), row_of(store, star)
     block, place = divmod(row, store.block_size)
     log_age, feh, distmod = (store.draws(name, block)[place] for name in ("log_age", "feh", "distmod"))
     if store.flags(block)[place] & int(NOT_FITTED):
@@ -109,7 +109,8 @@ def write_res(store: RunStore, path: Source, *, star: str | None = None) -> None
         unfinished.unlink(missing_ok=True)
 
 
-def _row_of(store: RunStore, star: str | None) -> int:
+def row_of(store: RunStore, star: str | int | None) -> int:
+    """The row of a star that is given by its name, or by its row counted from 1."""
     if star is None:
         if len(store) > 1:
             raise InputError(f"a .res holds one star and this run has {len(store):,}: choose one with --star")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hierwd_hpc.errors import InputError
 from hierwd_hpc.fitting import fit
+from hierwd_hpc.report import write_report
 from hierwd_hpc.summaries import Summary
 
 _CREDIT = """\
@@ -32,6 +33,7 @@ def run_example(out: str | os.PathLike[str] = "example", *, progress: bool = Tru
     folder.mkdir(parents=True, exist_ok=True)
     catalogue.write_bytes(text.encode())
     summary = fit(catalogue, folder / "run.zarr", preset="si2017-packaged", methods=("fb", "eb-log"), progress=progress)
+    write_report(folder / "run.zarr", folder / "report.html")
     return summary
 
 

@@ -23,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, metavar="N", help="of the bootstrap")
     add("--json", action="store_true", help="print JSON")
     add("--out", metavar="TABLE", help="write every method's shrunk estimates to this table")
-    add("--overwrite", action="store_true", help="replace that table if it exists")
+    add("--report", metavar="FILE.html", help="write a page with the profile posteriors and the shrinkage")
+    add("--overwrite", action="store_true", help="replace those files if they exist")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -31,6 +32,8 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.out} exists: choose another --out, or replace it with --overwrite")
     given = {name: getattr(args, name) for name in ("estimate", "error", "bootstrap", "seed")}
     pooled = hierwd_hpc.pool_estimates(args.table, methods=args.method, **given)
+    if args.report:
+        hierwd_hpc.write_report(pooled, args.report, overwrite=args.overwrite)
     if args.out:
         pooled.write(args.out)
     print(json.dumps(pooled.as_dict(), indent=1) if args.json else pooled)

@@ -8,6 +8,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from hierwd_hpc.errors import InputError, unknown
@@ -65,7 +66,7 @@ def figures(results: Results, *, stars: Chosen = None) -> dict[str, Figure]:
 
 
 def _page(results: Results, stars: Chosen) -> Page:
-    chosen = [stars] if isinstance(stars, str | int) else [] if stars is None else list(stars)
+    chosen = [stars] if isinstance(stars, str | int | np.integer) else [] if stars is None else list(stars)
     if not isinstance(results, PooledEstimates) and BlockStore.of_any_kind(results).attrs["hierwd_store"] == "run":
         from hierwd_hpc.report.run import run_page
 

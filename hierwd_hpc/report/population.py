@@ -1,0 +1,211 @@
+"""Figures of a fitted population. `methods` are those that were given the same stars and the same model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hierwd_hpc.arrays import Floats
+from hierwd_hpc.pooling.populations import age_limits, stored_prior
+from hierwd_hpc.population.derived import gyr, moments_gyr
+from hierwd_hpc.report.marks import age_range, bulk, cloud, forest, forest_height, line_of, scale_ages
+from hierwd_hpc.report.page import Plot
+from hierwd_hpc.report.results import ALONE, Results, ends
+from hierwd_hpc.report.style import AGE, BLUE, GAMMA, GREY, INK, LOOKS, PALE, TAU, VERMILION, legend, panels
+from hierwd_hpc.stars.chains import evenly
+
+MOST_GROUPS = 30
+_MEDIAN_AGE = "Median age (Gyr)"
+
+Found = Mapping[str, Any]  # a population's summary
+
+
+def mean_and_spread(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
+    """Figure 5 of Si et al. (2017). The first method has the posterior, if any has."""
+    store, (method, *others) = results.store, methods
+    gamma, tau, rates = (store.population_array(method, name) for name in ("gamma", "tau", "share_per_gyr"))
+    if rates is not None:
+        moments = _history_moments(rates, np.array(results.populations[method]["history"]["edges_gyr"]))
+    elif gamma is not None and tau is not None:
+        limits = age_limits(store.grid, store.population_array(method, "ages/selection"))
+        moments = moments_gyr(gamma.ravel(), tau.ravel(), limits)
+    else:
+        return
+    shown = {"mean_age_gyr": "Mean age (Gyr)", "sd_age_gyr": "Standard deviation of ages (Gyr)"}
+    if fixed := results.populations[method]["options"]["tau"] is not None:
+        del shown["sd_age_gyr"]
+    joint = rates is None and not fixed
+    figure, each_axes = panels(len(shown) + joint, height=2.6, width=5.5 if fixed else 8.5)
+    look = LOOKS[method]
+    for axes, (key, label), draws in zip(each_axes, shown.items(), moments, strict=False):
+        counts, edges = np.histogram(draws, bins=36, range=bulk(draws))
+        density = counts / (len(draws) * np.diff(edges))
+        axes.stairs(density, edges, fill=True, color=look.colour, alpha=0.45, label=f"{look.label} posterior")
+        low, median, high = ends(results.populations[method][key])
+        bar: dict[str, Any] = {"color": INK, "fmt": "o", "capsize": 2, "label": "Median and 68.3%"}
+        axes.errorbar(median, 1.08 * density.max(), xerr=[[median - low], [high - median]], **bar)
+        for other in others:
+            axes.axvline(results.populations[other][key]["estimate"], **line_of(other))
+        axes.set(xlabel=label, ylabel="Probability per Gyr")
+        axes.locator_params(axis="x", nbins=4)
+    if joint and gamma is not None and tau is not None:
+        axes, gamma, tau = each_axes[-1], gamma.ravel(), tau.ravel()
+        seen = np.flatnonzero((tau <= bulk(tau)[1]) & (gamma >= bulk(gamma)[0]) & (gamma <= bulk(gamma)[1]))
+        seen = seen[evenly(len(seen), 2000)]
+        cloud(axes, gamma[seen], tau[seen], color=look.colour)
+        for other in others:
+            estimate = (results.populations[other][key]["estimate"] for key in ("gamma", "tau"))
+            axes.plot(*estimate, LOOKS[other].marker, color=LOOKS[other].colour, markersize=8, markeredgecolor="white")
+        axes.set(xlabel=GAMMA, ylabel=TAU)
+        axes.locator_params(axis="x", nbins=4)
+    legend(figure)
+    caption = f"The posterior of the population's {'mean age' if fixed else 'mean age and spread'}, less its far tails."
+    yield Plot(f"{method}-posterior", figure, caption + " Lines and symbols mark the EB estimates." * bool(others))
+
+
+def history(found: Found, varied: Found | None) -> Iterator[Plot]:
+    """`varied` is the sensitivity run, if there is one."""
+    if "history" not in found:
+        return
+    edges = found["history"]["edges_gyr"]
+    percent = {level: 100 * np.array(rate) for level, rate in found["history"]["share_per_gyr"].items()}
+    figure, (axes,) = panels(height=3.2, width=7)
+    for low, high, label, alpha in (("p2.5", "p97.5", "95% band", 0.2), ("p16", "p84", "68.3% band", 0.45)):
+        axes.stairs(percent[high], edges, baseline=percent[low], fill=True, color=BLUE, alpha=alpha, label=label)
+    axes.stairs(percent["p50"], edges, baseline=None, color=INK, linewidth=1.4, label="Median", zorder=3)
+    for model in varied["models"][1:] if varied else ():
+        if "history" in model:
+            rate = 100 * np.array(model["history"]["share_per_gyr"]["p50"])
+            axes.stairs(rate, edges, baseline=None, color=VERMILION, linewidth=0.6, label="Medians of other models")
+    axes.set(xlabel=AGE, ylabel="Stars born (% per Gyr)", xlim=(0, edges[-1]), ylim=(0, None))
+    legend(figure)
+    yield Plot("history", figure, "The star-formation history, with credible bands for each bin.")
+
+
+def check(results: Results, method: str) -> Iterator[Plot]:
+    grid, (stacked, expected) = results.store.grid, _stacked_and_expected(results, method)
+    count, edges, look = stacked.sum(), gyr(grid.edges), LOOKS[method]
+    limits = age_range(grid, [stacked, expected], tail=0.005)
+    figure, (left, right) = panels(2, height=2.9, sharex=True)
+    per_dex = scale_ages(left, limits) and "history" not in results.populations[method]
+    if not per_dex:
+        left.set_xscale("linear")
+    widths = grid.widths if per_dex else np.diff(edges)
+    left.stairs(stacked / widths, edges, fill=True, color=PALE, label="Sum of the stars' posteriors")
+    left.plot(gyr(grid.centres), expected / widths, color=look.colour, label=f"Expected by {look.label}")
+    left.set(xlabel=AGE, ylabel=f"Stars per {'dex' if per_dex else 'Gyr'}", xlim=limits)
+
+    younger, excess = np.clip(np.cumsum(expected) / count, 0, 1), np.cumsum(stacked - expected) / count
+    scatter = 1.96 * np.sqrt(younger * (1 - younger) / count)
+    band: dict[str, Any] = {"color": look.colour, "alpha": 0.2, "linewidth": 0, "label": "95% sampling scatter"}
+    right.fill_between(edges[1:], -100 * scatter, 100 * scatter, **band)
+    right.axhline(0, color=look.colour, linewidth=0.8)
+    right.plot(edges[1:], 100 * excess, color=INK, label="Excess")
+    right.set(xlabel=AGE, ylabel="Excess of younger stars (% of all)")
+    legend(figure)
+    yield Plot(
+        f"{method}-check",
+        figure,
+        "If the population is right, the stars' pooled posteriors add up to the ages that it expects in this sample. "
+        f"On the right is the difference of the two cumulative distributions, at most {100 * abs(excess).max():.1f}%. "
+        "A line far outside the band means that the population has the wrong shape. One inside proves less, since "
+        "a star with an uncertain age follows whatever population it is given.",
+    )
+
+
+def selection(results: Results, method: str) -> Iterator[Plot]:
+    if (chance := results.store.population_array(method, "ages/selection")) is None:
+        return
+    figure, (axes,) = panels(height=2.4, width=5.5)
+    axes.plot(gyr(results.store.grid.centres), chance, color=INK)
+    axes.set(xlabel=AGE, ylabel="Relative chance of being in the sample", xlim=(0, None), ylim=(0, 1.05))
+    axes.grid()
+    caption = "The selection function, for a star born at each age. Where it is low, few stars stand for many."
+    yield Plot(f"{method}-selection", figure, caption)
+
+
+def membership(results: Results, method: str) -> Iterator[Plot]:
+    if (p_member := results.store.population_array(method, "stars/p_member")) is None:
+        return
+    age, crowd = results.ages[ALONE][1], int(np.isfinite(p_member).sum())
+    figure, (axes,) = panels(height=2.8, width=6.5)
+    members, outliers = p_member >= 0.5, p_member < 0.5
+    cloud(axes, age[members], p_member[members], crowd=crowd, color=BLUE)
+    cloud(axes, age[outliers], p_member[outliers], color=VERMILION, marker="x", markeredgewidth=1.2)
+    axes.axhline(0.5, color=GREY, linewidth=0.8, linestyle="--")
+    axes.set(xlabel="Median age, case by case (Gyr)", ylabel="Probability of belonging", ylim=(-0.05, 1.05))
+    scale_ages(axes, age[members | outliers])
+    caption = f"Each star's probability of belonging, by {LOOKS[method].label}. Crosses are more likely outliers."
+    yield Plot(f"{method}-outliers", figure, caption)
+
+
+def largest_groups(found: Found) -> list[str]:
+    """Their labels, youngest first."""
+    groups = found["groups"]
+    largest = sorted(groups, key=lambda label: -groups[label]["stars"])[:MOST_GROUPS]
+    return sorted(largest, key=lambda label: _median_age(groups[label])[1])
+
+
+def groups(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
+    first = results.populations[methods[0]]
+    labels, fixed = largest_groups(first), first["options"]["tau"] is not None
+    rows = {method: [results.populations[method]["groups"][label] for label in labels] for method in methods}
+    caption = "Each group's population, with 68.3% intervals or bootstrap errors."
+    yield Plot(f"{methods[0]}-groups", _compared(labels, rows, spread=not fixed), caption)
+    if len(first["groups"]) > len(labels):
+        ages = np.array([_median_age(group)[1] for group in first["groups"].values()])
+        figure, (axes,) = panels(height=2.6, width=6.5)
+        spacing = np.geomspace if scale_ages(axes, ages) else np.linspace
+        axes.hist(ages, bins=spacing(0.99 * ages.min(), 1.01 * ages.max(), 31).tolist(), color=BLUE)
+        axes.set(xlabel=_MEDIAN_AGE, ylabel="Groups")
+        yield Plot(f"{methods[0]}-group-ages", figure, f"The ages of all {len(ages):,} groups.")
+
+
+def sensitivity(method: str, varied: Found) -> Iterator[Plot]:
+    models = [model for model in varied["models"] if "gamma" in model]
+    labels = [f"{model['cooling']}, {model['ifmr']}" for model in models]
+    figure = _compared(labels, {method: models}, spread=varied["options"]["tau"] is None)
+    for axes, own in zip(figure.axes, (_median_age(models[0]), ends(models[0]["tau"])), strict=False):
+        axes.axvspan(max(own[0], 0), own[2], color=LOOKS[method].colour, alpha=0.12, linewidth=0)
+    caption = "The population under each cooling set and IFMR. The band is the statistical error of the run's own."
+    yield Plot(f"{method}-sensitivity", figure, caption)
+
+
+def _compared(labels: Sequence[str], rows: Mapping[str, Sequence[Found]], *, spread: bool) -> Figure:
+    """The median age and tau of several populations, by each method."""
+    figure, axes = panels(1 + spread, height=forest_height(len(labels), len(rows)), sharey=True)
+    ages = {method: np.array([_median_age(found) for found in each]).T for method, each in rows.items()}
+    forest(axes[0], labels, ages)
+    scale_ages(axes[0], np.array(list(ages.values())))
+    axes[0].set_xlabel(_MEDIAN_AGE)
+    if spread:
+        taus = {method: np.array([ends(found["tau"]) for found in each]).T.clip(0) for method, each in rows.items()}
+        forest(axes[1], labels, taus)
+        axes[1].set_xlabel(TAU)
+    legend(figure)
+    return figure
+
+
+def _median_age(found: Found) -> Floats:
+    """An EB method's error is that of gamma."""
+    return gyr(ends(found["gamma"])) if "estimate" in found["age_gyr"] else ends(found["age_gyr"])
+
+
+def _history_moments(share_per_gyr: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    shares = share_per_gyr.reshape(-1, len(edges) - 1) * np.diff(edges)
+    mean, square = (shares @ (np.diff(edges**power) / (power * np.diff(edges))) for power in (2, 3))
+    return mean, np.sqrt(square - mean**2)
+
+
+def _stacked_and_expected(results: Results, method: str) -> tuple[Floats, Floats]:
+    """Stars in each age bin. The quadrature stores both; the paper's algorithms, which have no selection, do not."""
+    store = results.store
+    stacked, expected = (store.population_array(method, f"ages/{name}") for name in ("stacked", "expected"))
+    if stacked is None or expected is None:
+        prior, rows = stored_prior(store, method), np.flatnonzero(results.pooled(method))
+        parts = (prior.posteriors(store.curves(block)[places])[0] for block, places in store.by_block(rows))
+        stacked = np.sum([part.sum(axis=0) for part in parts], axis=0)
+        expected = prior.components @ prior.mixing @ prior.weights
+        expected *= len(rows) / expected.sum()
+    return stacked, expected
