@@ -11,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("results", metavar="RUN_OR_STUDY")
     add("--out", required=True, metavar="FILE.html", help="the page")
     add("--star", action="append", metavar="NAME", help="a star to show in detail, by name or row (repeatable)")
+    add("--setting", action="append", metavar="NAME", help="a study's setting to show in detail (repeatable)")
     add("--figure-dir", metavar="DIR", help="also write each figure to this folder")
     add("--figure-format", choices=("pdf", "png"), help="of those files (default pdf)")
     add("--overwrite", action="store_true", help="replace files even if they are not of an earlier report")
@@ -23,6 +24,7 @@ def run(args: argparse.Namespace) -> None:
         args.results,
         args.out,
         stars=args.star,
+        settings=args.setting or (),
         figure_dir=args.figure_dir,
         figure_format=args.figure_format or "pdf",
         overwrite=args.overwrite,

@@ -30,15 +30,16 @@ def write_report(
     out: str | os.PathLike[str],
     *,
     stars: Chosen = None,
+    settings: str | Sequence[str] = (),
     figure_dir: str | os.PathLike[str] | None = None,
     figure_format: str = "pdf",
     overwrite: bool = False,
 ) -> None:
     """Write one self-contained HTML page about a run, a study, or what `pool_estimates` returned.
 
-    `stars` are the stars of a run to show in detail, by name or by row, counted from 1. With `figure_dir`,
-    each figure also goes there as a "pdf" or "png" file. The files of an earlier report are replaced, and any
-    other file only with `overwrite`.
+    `stars` are the stars of a run to show in detail, by name or by row, counted from 1, and `settings` are
+    those of a study. With `figure_dir`, each figure also goes there as a "pdf" or "png" file. The files of an
+    earlier report are replaced, and any other file only with `overwrite`.
     """
     out = Path(out).expanduser()
     folder = None if figure_dir is None else Path(figure_dir).expanduser()
@@ -48,7 +49,7 @@ def write_report(
         raise InputError(f"{out}: a report is a web page; give a name that ends in .html")
     _check_place(out, overwrite=overwrite)
     with styled():
-        page = _page(results, stars)
+        page = _page(results, stars, settings)
         files = {folder / f"{name}.{figure_format}": each for name, each in page.figures.items()} if folder else {}
         for path in files:
             _check_place(path, overwrite=overwrite)
@@ -59,15 +60,18 @@ def write_report(
             _write_whole(path, content.getvalue())
 
 
-def figures(results: Results, *, stars: Chosen = None) -> dict[str, Figure]:
+def figures(results: Results, *, stars: Chosen = None, settings: str | Sequence[str] = ()) -> dict[str, Figure]:
     """The figures of `write_report`, by name, to change or to save."""
     with styled():
-        return _page(results, stars).figures
+        return _page(results, stars, settings).figures
 
 
-def _page(results: Results, stars: Chosen) -> Page:
-    chosen = [stars] if isinstance(stars, str | int | np.integer) else [] if stars is None else list(stars)
-    if not isinstance(results, PooledEstimates) and BlockStore.of_any_kind(results).attrs["hierwd_store"] == "run":
+def _page(results: Results, stars: Chosen, settings: str | Sequence[str]) -> Page:
+    kind = None if isinstance(results, PooledEstimates) else BlockStore.of_any_kind(results).attrs["hierwd_store"]
+    if settings and kind != "study":
+        raise InputError("--setting chooses among the settings of a study: drop it")
+    chosen = [] if stars is None else [str(star) for star in np.atleast_1d(np.array(stars, dtype=object))]
+    if not isinstance(results, PooledEstimates) and kind == "run":
         from hierwd_hpc.report.run import run_page
 
         return run_page(RunStore(results), chosen)
@@ -79,7 +83,7 @@ def _page(results: Results, stars: Chosen) -> Page:
         return normal_page(results)
     from hierwd_hpc.report.study import study_page
 
-    return study_page(Path(results))
+    return study_page(Path(results), [settings] if isinstance(settings, str) else settings)
 
 
 def _check_place(path: Path, *, overwrite: bool) -> None:

@@ -110,7 +110,7 @@ def _in_two_lines(name: str) -> str:
     words = name.split()
     if len(name) <= 24 or len(words) == 1:
         return literal(name, 36)
-    cut = min(range(1, len(words)), key=lambda count: abs(len(" ".join(words[:count])) - len(name) / 2))
+    cut = (len(words) + 1) // 2
     return "\n".join(literal(" ".join(half), 36) for half in (words[:cut], words[cut:]))
 
 
@@ -178,9 +178,10 @@ def _setting_figure(setting: Setting, population: Floats, true_age: Floats, gain
         for panel, method, values in zip(axes[:, column], POOLED, estimates.T, strict=True):
             _histogram(panel, values, edges, true, LOOKS[method].colour)
         axes[-1, column].set_xlabel(label)
+    size = 5 if len(true_age) < 500 else 3.5
     for row, method, values in zip(axes, POOLED, gain.T, strict=True):
         look, panel = LOOKS[method], row[2]
-        panel.plot(true_age, values, ".", color=look.colour, markersize=3, alpha=0.6, mew=0, rasterized=True)
+        panel.plot(true_age, values, ".", color=look.colour, markersize=size, alpha=0.7, mew=0, rasterized=True)
         panel.axhline(0, color=INK, linewidth=0.7)
         panel.set_ylabel("Error difference\n(dex)")
         panel.xaxis.set_major_locator(MaxNLocator(4))
