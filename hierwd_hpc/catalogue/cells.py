@@ -26,11 +26,12 @@ def texts(column: pa.Array) -> Strings:
     text = trimmed(column)
     if (blank := is_blank(text)).true_count:
         text = pc.if_else(blank, "", text)
-    if pc.any(pc.starts_with(text, '="')).as_py():  # how spreadsheets are made to keep a long id whole
-        text = pc.replace_substring_regex(text, r'^="(\d+)"$', r"\1")
-    if pc.any(pc.starts_with(text, "'")).as_py():  # the writer's guard against formulas
-        text = pc.replace_substring_regex(text, r"^'('*[=+\-@\t\r])", r"\1")
     return text.to_numpy(zero_copy_only=False)
+
+
+def unguarded(text: pa.Array) -> pa.Array:
+    """Text without the marks that keep a spreadsheet from changing it, as in ="123" and '=1+1."""
+    return pc.replace_substring_regex(text, r"""^="(\d+)"$|^'('*[=+\-@\t\r])""", r"\1\2")
 
 
 def numbers(column: pa.Array, *, decimal_comma: bool = False) -> tuple[Floats, Booleans]:

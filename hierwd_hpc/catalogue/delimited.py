@@ -10,13 +10,14 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TextIO
 
 import pyarrow as pa
 import pyarrow.csv
 
+from hierwd_hpc.catalogue.cells import unguarded
 from hierwd_hpc.catalogue.header import RULE, Header, find_header, is_comment, is_empty, split
 from hierwd_hpc.catalogue.table import MAX_ROWS, Block, Table, check_size, distinct
 from hierwd_hpc.catalogue.typed import described_units
@@ -103,22 +104,18 @@ def delimited_table(text: TextFile) -> Table:
 
     cells = [cell for line in head[header.first_row :] for cell in split(line, header.separator)]
     marks = Counter(found[1] for cell in cells if (found := re.fullmatch(r"\W?[\d.,]*([.,])\d+", cell)))
-    body = _Body(text, header, names, head[header.line].rstrip("\n"))
+    is_ecsv = "%ECSV" in head[0]
+    described = "".join(line[2:] for line in above[1:] if line.startswith("# "))
+    body = _Body(text, header, names, head[header.line].rstrip("\n"), is_ecsv)
     return Table(
         source=text.source,
         names=names,
         blocks=body.blocks,
-        units=_ecsv_units(above) or dict(zip(names, header.units, strict=False)),
+        units=described_units(described) if is_ecsv else dict(zip(names, header.units, strict=False)),
         title="".join(above),
         decimal_comma=marks[","] > marks["."],
         notes=text.notes,
     )
-
-
-def _ecsv_units(comments: Sequence[str]) -> dict[str, str]:
-    if not comments or "%ECSV" not in comments[0]:
-        return {}
-    return described_units("".join(line[2:] for line in comments[1:] if line.startswith("# ")))
 
 
 @dataclass(frozen=True)
@@ -129,6 +126,7 @@ class _Body:
     header: Header
     names: Sequence[str]
     header_line: str
+    is_ecsv: bool
 
     def blocks(self, wanted: Sequence[str]) -> Iterator[Block]:
         comments = 0
@@ -144,7 +142,10 @@ class _Body:
                 numbers = [number for n, number in enumerate(numbers) if n not in others]
                 stretch = "".join([f"{line}\n" for n, line in enumerate(lines) if n not in others])
             if numbers:
-                yield self._by_arrow(stretch, numbers, wanted) or self._by_python(stretch, numbers, wanted)
+                block = self._by_arrow(stretch, numbers, wanted) or self._by_python(stretch, numbers, wanted)
+                if not self.is_ecsv and ("'" in stretch or '="' in stretch):
+                    block = replace(block, columns={name: unguarded(cells) for name, cells in block.columns.items()})
+                yield block
         note = f"Rows that begin with # are comments and were passed over: {comments:,}"
         if comments and note not in self.text.notes:
             self.text.notes.append(note)

@@ -50,7 +50,7 @@ def open_table(source: Any, *, encoding: str | None = None) -> Iterator[tuple[Ta
             path = _regular_file(Path(name).expanduser(), name, stack)
             with path.open("rb") as file:
                 checksum = hashlib.file_digest(file, "sha256").hexdigest()
-            table = _table(_unpacked(path, name, stack), name, encoding, stack)
+            table = typed.masked(_table(_unpacked(path, name, stack), name, encoding, stack))
 
         def blocks(wanted: Sequence[str]) -> Iterator[Block]:
             rows = 0

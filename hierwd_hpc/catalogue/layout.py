@@ -46,6 +46,8 @@ class Layout:
 
 def recognise(table: Table, options: ReadOptions) -> Layout:
     names = Names(table.names)
+    if "logage" in names and "logpost" in names:
+        raise InputError(f"{table.source} is a BASE-9 chain, not photometry; give it to `hierwd pool`")
     mapped = _mapped(table, names, options)
     dialect = dialect_of(names)
     plain = plain_columns(table, names, mapped)

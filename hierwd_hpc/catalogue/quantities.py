@@ -10,6 +10,7 @@ from hierwd_hpc.arrays import Floats, Strings
 from hierwd_hpc.catalogue.condition import Operand
 from hierwd_hpc.catalogue.layout import Layout, no_column
 from hierwd_hpc.catalogue.names import Names
+from hierwd_hpc.catalogue.passbands import Measured
 from hierwd_hpc.catalogue.rows import Rows
 from hierwd_hpc.catalogue.table import Table
 from hierwd_hpc.errors import InputError
@@ -37,14 +38,14 @@ def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quant
     is_verbatim = name in table.names and (name not in layout.columns or name == "atmosphere")
     if not is_verbatim:
         if pair := pairs.get(name.removesuffix("_err")):
-            return _computed(pair.columns, lambda rows: rows.values[name])
+            return _fitted(name, pair)
         if name in _WORDS:
             return Quantity([], partial(_refuse_numbers, name), _WORDS[name])
     if column := name if name in table.names else layout.plain.get(name) or Names(table.names).spelled(name):
-        key = next((key for key, pair in pairs.items() if pair.value == column and pair.scale == 1), None)
-        return Quantity(
-            [column], lambda rows: rows.values[key] if key else rows.numbers(column), lambda rows: rows.texts(column)
-        )
+        for key, pair in pairs.items():
+            if pair.value == column and pair.scale == 1:
+                return _fitted(key, pair)
+        return Quantity([column], partial(Rows.numbers, column=column), partial(Rows.texts, column=column))
     if name != "v_tan":
         raise no_column(table, name, option, [*pairs, *_WORDS, "v_tan"])
     for keys in (("pmra", "pmdec"), ("pm",)):
@@ -52,6 +53,10 @@ def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quant
             motions = [layout.plain[key] for key in keys]
             return _computed(motions, partial(Rows.v_tan, motions=motions))
     raise InputError(f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME")
+
+
+def _fitted(key: str, pair: Measured) -> Quantity:
+    return _computed(pair.columns, lambda rows: rows.values[key])
 
 
 def _computed(columns: Sequence[str], numbers: Callable[[Rows], Floats]) -> Quantity:

@@ -3,11 +3,13 @@
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from hierwd_hpc.catalogue.table import BLOCK_ROWS, Block, Table, check_size, distinct
 from hierwd_hpc.errors import InputError
@@ -79,6 +81,21 @@ def _arrow(values: Any) -> pa.Array:
 
 def _text(cell: Any) -> str:
     return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+
+
+def masked(table: Table) -> Table:
+    """Astropy can save the gaps of a column x in another, x.mask, and leave any value at all beneath them."""
+    masks = {name: f"{name}.mask" for name in table.names if f"{name}.mask" in table.names}
+
+    def blocks(wanted: Sequence[str]) -> Iterator[Block]:
+        gappy = [name for name in wanted if name in masks]
+        for block in table.blocks([*wanted, *(masks[name] for name in gappy)]):
+            columns = dict(block.columns)
+            for name in gappy:
+                columns[name] = pc.if_else(columns.pop(masks[name]).cast(pa.bool_()), None, columns[name])
+            yield replace(block, columns=columns)
+
+    return replace(table, names=[name for name in table.names if name not in masks.values()], blocks=blocks)
 
 
 def parquet_table(path: Path, source: str, stack: ExitStack) -> Table:
@@ -162,11 +179,14 @@ def votable(path: Path, source: str) -> Table:
                 raise InputError(f"{source} only links to its rows; download the table with the data inside")
             previous = chunk[-4096:]
     with warnings.catch_warnings(action="ignore"):
-        tables = list(parse(str(path), verify="ignore").iter_tables())
+        document = parse(str(path), verify="ignore")
+        tables = list(document.iter_tables())
         if not tables:
             raise InputError(f"{source}: this VOTable holds no table; check that the query succeeded")
         table = memory_table(tables[0].to_table(use_names_over_ids=True), source)
     table.notes.extend(_first_of(len(tables)))
+    if any(info.value == "OVERFLOW" for info in document.iter_info()):
+        table.notes.append("The archive cut this result off at its row limit; query again with a higher one")
     return table
 
 
