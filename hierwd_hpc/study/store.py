@@ -12,12 +12,13 @@ from hierwd_hpc.store.blocks import BlockStore, Spec
 from hierwd_hpc.study.design import ESTIMATORS, Design, Group, Setting, groups_of
 from hierwd_hpc.study.replicate import AGE, POPULATION, TALLY, TRUE, Replicate
 
-_LABELS = {"method": ESTIMATORS, "quantity": TRUE, "statistic": AGE, "parameter": POPULATION, "sum": TALLY}
+# No dimension is called "method", which is an argument of xarray's `sel`.
+_LABELS = {"estimator": ESTIMATORS, "quantity": TRUE, "statistic": AGE, "parameter": POPULATION, "sum": TALLY}
 _DIMS = {  # of each field of a Replicate
     "truth": ("star", "quantity"),
-    "ages": ("star", "method", "statistic"),
-    "population": ("method", "parameter"),
-    "tally": ("method", "sum"),
+    "ages": ("star", "estimator", "statistic"),
+    "population": ("estimator", "parameter"),
+    "tally": ("estimator", "sum"),
 }
 
 
