@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import AgeGrid
@@ -16,7 +17,7 @@ from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.source import Curves
 from hierwd_hpc.store import RunStore
 
-_PRIORS = 400  # draws of the population that stand for all of them in a figure
+_PRIORS = 4000  # draws of the population in a figure; with fewer, those of small tau show as bumps
 
 
 def by_quadrature(curves: Curves, options: PoolOptions, selection: Floats | None) -> dict[str, Pooled]:
@@ -67,7 +68,7 @@ def stored_prior(store: RunStore, name: str) -> Mixture:
         return Mixture(components, shares, np.full(shares.shape[1], 1 / shares.shape[1]))
     gamma, tau = thinned("gamma"), thinned("tau")
     outliers = summary.get("outlier_share", {}).get("p50", 0.0)
-    mixing = np.vstack([(1 - outliers) * np.eye(len(gamma)), np.full(len(gamma), outliers)])
+    mixing = sparse.vstack([(1 - outliers) * sparse.eye_array(len(gamma)), np.full((1, len(gamma)), outliers)], "csr")
     components = NormalPopulation(store.grid, selection).components(gamma, tau)
     return Mixture(components, mixing, np.full(len(gamma), 1 / len(gamma)), outliers > 0)
 
