@@ -109,7 +109,7 @@ def write_res(store: RunStore, path: Source, *, star: str | None = None) -> None
         unfinished.unlink(missing_ok=True)
 
 
-def row_of(store: RunStore, star: str | int | None) -> int:
+def row_of(store: RunStore, star: str | None) -> int:
     """The row of a star that is given by its name, or by its row counted from 1."""
     if star is None:
         if len(store) > 1:

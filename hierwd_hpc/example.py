@@ -24,16 +24,22 @@ J1205+5502 He  5.04 2.40  22.882 0.429  21.310 0.044  20.366 0.033  19.986 0.034
 """
 
 
-def run_example(out: str | os.PathLike[str] = "example", *, progress: bool = True) -> Summary:
-    """Write the stars to `out`/stars.csv, fit them to `out`/run.zarr, and write `out`/report.html."""
-    folder = Path(out)
+def run_example(out: str | os.PathLike[str] = "example", *, overwrite: bool = False, progress: bool = True) -> Summary:
+    """Write the stars to `out`/stars.csv, fit them to `out`/run.zarr, and write `out`/report.html.
+
+    It can be run again in the same place. Another catalogue, run or page there is replaced only with `overwrite`.
+    """
+    folder = Path(out).expanduser()
     catalogue, text = folder / "stars.csv", _catalogue()
-    if folder.is_file() or (catalogue.exists() and catalogue.read_bytes() != text.encode()):
-        raise InputError(f"{folder if folder.is_file() else catalogue} is in the way: choose another --out")
+    if folder.is_file():
+        raise InputError(f"{folder} is a file: give --out a folder")
+    if catalogue.exists() and catalogue.read_bytes() != text.encode() and not overwrite:
+        raise InputError(f"{catalogue} is not the example's catalogue: choose another --out, or use --overwrite")
     folder.mkdir(parents=True, exist_ok=True)
     catalogue.write_bytes(text.encode())
-    summary = fit(catalogue, folder / "run.zarr", preset="si2017-packaged", methods=("fb", "eb-log"), progress=progress)
-    write_report(folder / "run.zarr", folder / "report.html")
+    run, methods = folder / "run.zarr", ("fb", "eb-log")
+    summary = fit(catalogue, run, preset="si2017-packaged", methods=methods, overwrite=overwrite, progress=progress)
+    write_report(run, folder / "report.html", overwrite=overwrite)
     return summary
 
 

@@ -17,7 +17,6 @@ MARK = "hierwd-hpc report"  # in each file that is written, so that a later repo
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _PIXELS_PER_INCH = 110
-_SMALLEST_SCALE = 0.7  # on a narrow screen a figure scrolls rather than shrink further
 _CSS = """
 body { margin: 0 auto; padding: 1rem 1rem 3rem; max-width: 59rem; color: #1a1a1a; background: #fff;
   font: 16px/1.5 system-ui, sans-serif; overflow-wrap: anywhere; }
@@ -133,10 +132,9 @@ def _captioned(content: str, caption: str) -> str:
 def _image(name: str, figure: Figure) -> str:
     """As SVG, in which whatever was drawn with `rasterized=True` is a bitmap."""
     drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(drawing, format="svg", dpi=_PIXELS_PER_INCH, metadata={"Date": None, "Creator": None})
     width, height = (round(inches * _PIXELS_PER_INCH) for inches in figure.get_size_inches())
     return (
         f'<img id="{_escaped(name)}" alt="Figure: {_escaped(name.replace("-", " "))}" width="{width}" '
-        f'height="{height}" style="min-width: {round(width * _SMALLEST_SCALE)}px" '
-        f'src="data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}">'
+        f'height="{height}" src="data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}">'
     )

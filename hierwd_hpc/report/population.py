@@ -15,7 +15,8 @@ from hierwd_hpc.report.results import ALONE, Results, ends
 from hierwd_hpc.report.style import AGE, BLUE, GAMMA, GREY, INK, LOOKS, PALE, TAU, VERMILION, legend, panels
 from hierwd_hpc.stars.chains import evenly
 
-MOST_GROUPS = 30
+_MOST_GROUPS = 30
+_CHECK_BINS = 45
 _MEDIAN_AGE = "Median age (Gyr)"
 
 Found = Mapping[str, Any]  # a population's summary
@@ -88,12 +89,15 @@ def check(results: Results, method: str) -> Iterator[Plot]:
     count, edges, look = stacked.sum(), gyr(grid.edges), LOOKS[method]
     limits = age_range(grid, [stacked, expected], tail=0.005)
     figure, (left, right) = panels(2, height=2.9, sharex=True)
-    per_dex = scale_ages(left, limits) and "history" not in results.populations[method]
-    if not per_dex:
-        left.set_xscale("linear")
-    widths = grid.widths if per_dex else np.diff(edges)
-    left.stairs(stacked / widths, edges, fill=True, color=PALE, label="Sum of the stars' posteriors")
-    left.plot(gyr(grid.centres), expected / widths, color=look.colour, label=f"Expected by {look.label}")
+    per_dex = scale_ages(left, age_range(grid, [stacked], tail=0.1))
+    bins = (np.geomspace if per_dex else np.linspace)(limits[0], limits[1], _CHECK_BINS + 1)
+    widths = np.diff(np.log10(bins) if per_dex else bins)
+
+    def binned(stars: Floats) -> Floats:
+        return np.diff(np.interp(bins, edges, np.cumsum(np.pad(stars, (1, 0))))) / widths
+
+    left.stairs(binned(stacked), bins, fill=True, color=PALE, label="Sum of the stars' posteriors")
+    left.stairs(binned(expected), bins, baseline=None, color=look.colour, linewidth=1.4, label="Expected")
     left.set(xlabel=AGE, ylabel=f"Stars per {'dex' if per_dex else 'Gyr'}", xlim=limits)
 
     younger, excess = np.clip(np.cumsum(expected) / count, 0, 1), np.cumsum(stacked - expected) / count
@@ -101,14 +105,14 @@ def check(results: Results, method: str) -> Iterator[Plot]:
     band: dict[str, Any] = {"color": look.colour, "alpha": 0.2, "linewidth": 0, "label": "95% sampling scatter"}
     right.fill_between(edges[1:], -100 * scatter, 100 * scatter, **band)
     right.axhline(0, color=look.colour, linewidth=0.8)
-    right.plot(edges[1:], 100 * excess, color=INK, label="Excess")
-    right.set(xlabel=AGE, ylabel="Excess of younger stars (% of all)")
+    right.plot(edges[1:], 100 * excess, color=INK, label="Sum less expected")
+    right.set(xlabel=AGE, ylabel="Cumulative excess (% of stars)")
     legend(figure)
     yield Plot(
         f"{method}-check",
         figure,
-        "If the population is right, the stars' pooled posteriors add up to the ages that it expects in this sample. "
-        f"On the right is the difference of the two cumulative distributions, at most {100 * abs(excess).max():.1f}%. "
+        f"A check of the population ({look.label}): if it is right, the stars' pooled posteriors add up to the ages "
+        "that it expects in this sample. On the right is the difference of the two cumulative distributions. "
         "A line far outside the band means that the population has the wrong shape. One inside proves less, since "
         "a star with an uncertain age follows whatever population it is given.",
     )
@@ -119,9 +123,9 @@ def selection(results: Results, method: str) -> Iterator[Plot]:
         return
     figure, (axes,) = panels(height=2.4, width=5.5)
     axes.plot(gyr(results.store.grid.centres), chance, color=INK)
-    axes.set(xlabel=AGE, ylabel="Relative chance of being in the sample", xlim=(0, None), ylim=(0, 1.05))
+    axes.set(xlabel=AGE, ylabel="Chance of selection (peak 1)", xlim=(0, None), ylim=(0, 1.05))
     axes.grid()
-    caption = "The selection function, for a star born at each age. Where it is low, few stars stand for many."
+    caption = "The chance that a star born at each age is in the sample. Where it is low, few stars stand for many."
     yield Plot(f"{method}-selection", figure, caption)
 
 
@@ -143,7 +147,7 @@ def membership(results: Results, method: str) -> Iterator[Plot]:
 def largest_groups(found: Found) -> list[str]:
     """Their labels, youngest first."""
     groups = found["groups"]
-    largest = sorted(groups, key=lambda label: -groups[label]["stars"])[:MOST_GROUPS]
+    largest = sorted(groups, key=lambda label: -groups[label]["stars"])[:_MOST_GROUPS]
     return sorted(largest, key=lambda label: _median_age(groups[label])[1])
 
 

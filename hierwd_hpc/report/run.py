@@ -16,7 +16,7 @@ _DETAILED = 4  # stars, unless the user chooses
 _HOW_NOT_WHAT = ("algorithm", "approach", "iterations", "bootstrap", "seed")  # of pooling's options
 
 
-def run_page(store: RunStore, chosen: Sequence[str | int]) -> Page:
+def run_page(store: RunStore, chosen: Sequence[str]) -> Page:
     store.require_finished()
     if len(chosen) > stars.LISTED:
         raise InputError(f"a report shows at most {stars.LISTED} stars in detail, not {len(chosen):,}: choose fewer")
@@ -62,9 +62,11 @@ def _population(results: Results, methods: Sequence[str], summary: Summary) -> I
     varied = {method: each for method, each in summary.get("sensitivity", {}).items() if method in methods}
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in found[first]["left_out"].items())
     yield Text(
-        f"These figures describe {found[first]['describes']}. They come from {found[first]['stars']:,} of the stars."
+        f"The results describe {found[first]['describes']}. They come from {found[first]['stars']:,} of the stars."
         + f" Left out: {left_out}." * bool(left_out)
     )
+    if doubtful := int((results.pooled(first) & ~results.trusted).sum()):
+        yield Text(f"The flags cast doubt on the age of {doubtful:,} of these stars.", warning=True)
     for method, each in found.items():
         yield from (Text(f"{LOOKS[method].label}: {warning}.", warning=True) for warning in each["warnings"])
         if each.get("tau", {}).get("estimate") == 0 and each["options"]["tau"] is None:
@@ -105,7 +107,7 @@ def _ages(results: Results) -> Iterator[Part]:
 def _details(results: Results) -> Iterator[Part]:
     rows = results.chosen or results.shown(_DETAILED).tolist()
     if not results.chosen and len(rows) < results.fitted.sum():
-        yield Text("These stars span the ages. `hierwd report --star NAME` chooses others.")
+        yield Text("These stars span the ages. The option --star chooses others.")
     if rows and not results.store.attrs["draws"]:
         yield Text("The run keeps no draws, so there are no joint posteriors: fit with --draws 1000 to see them.")
     for row in rows:

@@ -58,9 +58,8 @@ def colour_magnitude(results: Results) -> Iterator[Part]:
     flagged = {"color": VERMILION, "marker": "x", "markeredgewidth": 0.9 if len(rows) < 1000 else 0.5}
     cloud(axes, colour[~trusted], absolute[~trusted], crowd=len(rows), **flagged)
     keys = [Line2D([], [], linestyle="none", marker="o", color=BLUE, label="Stars")]
-    keys += [Line2D([], [], linestyle="none", marker="x", color=VERMILION, label="Age not trusted")] * (
-        not trusted.all()
-    )
+    if not trusted.all():
+        keys.append(Line2D([], [], linestyle="none", marker="x", color=VERMILION, label="Age not trusted"))
     keys += _cooling_tracks(axes, physics, bands, helium=bool((results.fits["p_helium"][rows] > 0.5).any()))
     axes.set(xlim=_span(colour, 0.45), ylim=_span(absolute, 1.8)[::-1])
     axes.set(xlabel=f"{bands[0]} $-$ {bands[1]} (mag)", ylabel=f"Absolute {bands[2]} (mag)")

@@ -122,7 +122,7 @@ def settings(results: Results) -> Iterator[Table]:
         "Versions": attrs["versions"],
     }
     rows = [[title, text] for title, values in parts.items() if (text := _listed(values))]
-    yield Table(["Of", "Settings"], rows, "`hierwd summary --json` has these, and a checksum of each model table.")
+    yield Table(["Of", "Settings"], rows, "“hierwd summary --json” has these, and a checksum of each model table.")
 
 
 def _compared(found: Found) -> list[str]:
@@ -131,7 +131,7 @@ def _compared(found: Found) -> list[str]:
 
 
 def _part_of(shown: int, total: int, what: str) -> str:
-    return f"These are {shown:,} of {total:,} {what}; `hierwd export` has all." if total > shown else ""
+    return f"These are {shown:,} of {total:,} {what}; “hierwd export” has all." if total > shown else ""
 
 
 def _listed(values: Mapping[str, Any]) -> str:
