@@ -30,9 +30,10 @@ from hierwd_hpc.population.result import FEWEST_STARS, Pooled
 from hierwd_hpc.population.reweighting import AgeDraws, Moments, scarcity_warning
 
 CHAINS = 4
-LENGTH = 5000  # kept draws of gamma and tau in each chain
+LENGTH = 10_000  # kept draws of gamma and tau in each chain
 _MOST_PROPOSALS = 50  # repeats of Step 2 for one Step 1
 _SMALLEST_TAU = 1e-6  # dex: the resolution of a stored draw. Tied draws would otherwise hold tau at 0.
+_LARGEST_TAU = 10.0  # dex: where the flat prior ends, as in quadrature. Three stars would otherwise give no mean.
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
 
 
@@ -43,8 +44,8 @@ class Chain(NamedTuple):
     visits: Integers  # like AgeDraws.values: the sweeps that ended on each of the stars' draws
 
 
-def two_stage(draws: AgeDraws, *, seed: int = 0, length: int = LENGTH) -> Pooled:
-    """The FB fit from draws in memory: `two_stage(AgeDraws.of(fits.drawn("log_age")))`."""
+def two_stage(draws: AgeDraws, *, seed: int = 0, length: int = LENGTH // 2) -> Pooled:
+    """The FB fit from draws in memory, on chains short enough to repeat in a study."""
     proposals = draws.thinned()
     runs = [run_chain(proposals, seed=seed, number=number, length=length) for number in range(CHAINS)]
     return combine(draws, runs)
@@ -58,7 +59,7 @@ def run_chain(proposals: AgeDraws, *, seed: int, number: int, length: int = LENG
     if proposals.counts.min() == 0:
         raise InputError("the two-stage sampler needs draws of every star: fit again with --draws 1000")
     rng = np.random.default_rng([seed % 2**64, number])
-    spacing = int(np.clip(5000 // stars, 4, 25))  # sweeps for each kept draw; few stars are cheap
+    spacing = int(np.clip(2500 // stars, 2, 25))  # sweeps for each kept draw; few stars are cheap
     first, order = _canonical_order(proposals)
     # Stars with the very same draws share their tallies, so that it does not matter which came first.
     slots = np.column_stack([proposals.starts[first], proposals.counts[first], first])[order]
@@ -179,14 +180,15 @@ def _sweep(
     `width` is a typical star's standard deviation. `current` holds the draw that each is at.
     """
     stars = len(slots)
-    trace, ages = np.empty((len(noise), 2)), np.empty(stars)
+    trace, ages, tau = np.empty((len(noise), 2)), np.empty(stars), _LARGEST_TAU
     for slot in range(stars):
         ages[slot] = values[current[slot]]
     for sweep in range(len(noise)):
         mean, squares = ages.sum() / stars, 0.0
         for age in ages:
             squares += (age - mean) ** 2
-        tau = max(np.sqrt(squares / noise[sweep, 0]), _SMALLEST_TAU)
+        proposed = max(np.sqrt(squares / noise[sweep, 0]), _SMALLEST_TAU)
+        tau = proposed if proposed < _LARGEST_TAU else tau
         gamma = mean + noise[sweep, 1] * tau / np.sqrt(stars)
         trace[sweep, 0], trace[sweep, 1] = gamma, tau
 

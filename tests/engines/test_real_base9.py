@@ -1,4 +1,4 @@
-"""The real BASE-9, on short chains. These tests take about a minute of CPU time, and need it on PATH."""
+"""The real BASE-9, on short chains. These tests take about 90 s of CPU time, and need it on PATH."""
 
 import shutil
 import subprocess
@@ -56,11 +56,15 @@ def test_each_star_agrees_with_the_native_engine(runs):
     assert np.array(base9["chi2"]) == pytest.approx(np.array(native["chi2"]), abs=1)
 
 
-@pytest.mark.parametrize("algorithm", ["quadrature", "two-stage"])
-def test_fb_agrees_with_the_native_engine(runs, algorithm):
-    found, expected = pool(runs[0], algorithm=algorithm), pool(runs[1])
+def assert_within_noise(found, expected, level, diagnostics):
     for name in ("gamma", "tau"):
-        assert found[name]["p50"] == pytest.approx(expected[name]["p50"], abs=0.01)
+        assert found[name][level] == pytest.approx(expected[name][level], abs=3 * diagnostics[name]["draw_noise"])
+
+
+def test_fb_agrees_with_the_native_engine(runs):
+    sampled, expected = pool(runs[0], algorithm="two-stage"), pool(runs[1])
+    for found in (sampled, pool(runs[0])):
+        assert_within_noise(found, expected, "p50", sampled["diagnostics"])
 
 
 def test_two_mcem_iterations_agree_with_the_native_engine(runs, monkeypatch):
@@ -74,7 +78,7 @@ def test_two_mcem_iterations_agree_with_the_native_engine(runs, monkeypatch):
     monkeypatch.setattr(engine, "run_program", watched)
     found, expected = (pool(run, algorithm="mcem", approach=1, iterations=2, bootstrap=0) for run in runs)
     assert (found["diagnostics"]["iterations"], found["diagnostics"]["stars_sampled_again"]) == (2, 6)
-    assert figures(found) == pytest.approx(figures(expected), abs=0.006)
+    assert_within_noise(found, expected, "estimate", found["diagnostics"])
     trace = hierwd_hpc.open_run(runs[0])["population/eb-log"]
     assert priors.count((trace["trace_gamma"].values[0], trace["trace_tau"].values[0])) >= 3
 

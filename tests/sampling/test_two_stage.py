@@ -75,10 +75,16 @@ def test_its_chains_and_ages_are_stored(tmp_path):
     found = toys.pool(tmp_path / "run", algorithm="two-stage")
     assert toys.figures(found) == pytest.approx(toys.figures(toys.exact("fb")), abs=0.003)
     tau = hierwd_hpc.open_run(tmp_path / "run")["population/fb/tau"]
-    assert dict(tau.sizes) == {"chain": 4, "draw": 5000}
+    assert dict(tau.sizes) == {"chain": 4, "draw": 10_000}
     assert np.median(tau.values) == pytest.approx(found["tau"]["p50"])
     ages = np.array(hierwd_hpc.star_table(tmp_path / "run")["fb_log_age_mean"])
     assert ages == pytest.approx(toys.exact("fb").mean, abs=0.003)
+
+
+def test_three_stars_give_the_mean_of_quadrature_despite_their_heavy_tail(tmp_path):
+    toys.fit(tmp_path / "run", toys.catalogue(toys.NAMES[:3], toys.Y[:3], toys.SIGMA[:3]))
+    found, expected = (toys.pool(tmp_path / "run", algorithm=each)["tau"] for each in ("two-stage", "quadrature"))
+    assert found["mean"] == pytest.approx(expected["mean"], abs=4 * expected["sd"] / np.sqrt(20_000))
 
 
 def test_a_star_with_few_draws_in_the_population_is_named(tmp_path):
