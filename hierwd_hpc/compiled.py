@@ -9,6 +9,7 @@ import hashlib
 import inspect
 import os
 import platform
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -20,7 +21,9 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
-_FASTMATH = {"reassoc", "contract", "arcp", "nsz"}
+_ARITHMETIC: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+# Code that allocates nothing need not count references to its arrays, which would take a third of its time.
+_INTERNAL = _ARITHMETIC | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -34,7 +37,7 @@ def _cache_roots() -> Iterator[Path]:
 @cache
 def _cache_folder(package: Path) -> Path | None:
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    checksum = hashlib.sha256(b"".join(text for text in sources if b"@kernel" in text or b"@inline" in text))
+    checksum = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|routine|inline)", text)))
     for root in _cache_roots():
         folder = root / f"{platform.node()}-{numba.__version__}-{checksum.hexdigest()[:16]}"
         try:
@@ -55,7 +58,7 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        compile_ = numba.njit(cache=folder is not None, nogil=True, fastmath=_FASTMATH, error_model="numpy")
+        compile_ = numba.njit(cache=folder is not None, nogil=True, **_ARITHMETIC)
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = usual
@@ -67,6 +70,11 @@ def is_cached(compiled: Any) -> bool:
     return bool(compiled.signatures) or (folder is not None and any(folder.glob(f"*/*.{compiled.__name__}-*.nbc")))
 
 
+def routine(function: Function) -> Function:
+    """A part of a kernel. Only compiled code can call it, and it cannot allocate arrays."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
 def inline(function: Function) -> Function:
-    """A small helper of kernels, which the compiler merges into its callers."""
-    return cast(Function, numba.njit(fastmath=_FASTMATH, error_model="numpy", forceinline=True)(function))
+    """A routine that the compiler merges into its callers."""
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))

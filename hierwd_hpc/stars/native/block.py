@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hierwd_hpc.arrays import Booleans, Floats, Integers
-from hierwd_hpc.compiled import inline, kernel
+from hierwd_hpc.compiled import inline, kernel, routine
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid, root_age
 from hierwd_hpc.stars.fits import SUMMARY
 from hierwd_hpc.stars.native import posterior as marginal
-from hierwd_hpc.stars.native.cells import Cells, add_strips, new_cells, weigh
-from hierwd_hpc.stars.native.draws import draw
+from hierwd_hpc.stars.native.cells import Cells, add_strips, new_cells, roughness, weigh
+from hierwd_hpc.stars.native.draws import Points, draw_progenitors, draw_white_dwarfs, new_points, place, roll
 from hierwd_hpc.stars.native.numerics import between
 from hierwd_hpc.stars.native.posterior import AgeBins, Posterior, new_posterior
 from hierwd_hpc.stars.native.progenitors import Progenitors
-from hierwd_hpc.stars.native.search import DEPTH, Probes, Problem, lay_rows, new_probes, search
+from hierwd_hpc.stars.native.search import Probes, Problem, lay_rows, new_probes, search
 from hierwd_hpc.stars.native.surface import Distance, Row, Surface, fill_surface, new_row, new_surface
 from hierwd_hpc.stars.native.tables import Tables
 
@@ -27,6 +27,9 @@ _MEAN, _SD, _LOG_AGE, _TEFF, _WD_MASS, _ZAMS_MASS, _COOLING_AGE, _DISTMOD, _DIST
         *("cooling_age_gyr_p16", "distmod_mean", "distmod_sd", "chi2", "p_helium"),
     )
 )
+# How far down from its peak, in e-folds, a posterior is followed. Pooling needs the tails of the age alone.
+_DEPTH_FOR_AGE, _DEPTH_FOR_WHITE_DWARF = 17.0, 10.0
+_SMOOTH_ENOUGH = 0.01  # a rougher posterior is covered again, with more rows
 
 
 class Observations(NamedTuple):
@@ -50,31 +53,32 @@ class Results(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    rows: int
+    fineness: int
     surfaces: tuple[Surface, Surface]
     row: Row
     probes: tuple[Probes, Probes]
     cells: Cells
     posterior: Posterior
+    points: Points
     ages: AgeBins  # a whole number of bins to each of the curve's
     age_edges: Floats  # log10 years
     per_age: Floats  # 1 / age in each bin
     curve_scale: Floats  # 1 / width of each of the curve's bins
 
 
-def new_workspace(tables: tuple[Tables, Tables], grid: AgeGrid, fineness: int) -> Workspace:
-    rows = 40 * fineness
-    cells = new_cells(rows, 40 * fineness)
+def new_workspace(tables: tuple[Tables, Tables], grid: AgeGrid, fineness: int, draws: int) -> Workspace:
+    cells = new_cells(fineness)
     first, last = float(root_age(grid.min_log_age)), float(root_age(grid.max_log_age))
     bins = len(grid) * math.ceil(grid.resolution / 0.001 - 1e-9)
     roots = np.linspace(first, last, bins + 1)
     return Workspace(
-        rows=rows,
+        fineness=fineness,
         surfaces=(new_surface(tables[0]), new_surface(tables[1])),
         row=new_row(max(len(each.log_teff) for each in tables)),
         probes=(new_probes(), new_probes()),
         cells=cells,
         posterior=new_posterior(cells),
+        points=new_points(draws),
         ages=AgeBins(first, bins / (last - first), np.zeros(bins + 2)),
         age_edges=9 + 4 * np.log10(roots),
         per_age=((roots[1:] + roots[:-1]) / 2) ** -4,
@@ -112,49 +116,39 @@ def fit_stars(
                     distance,
                 )
 
+        summary, seed = results.summary[star], data.seed[star]
+        roll(work.points, seed)
         for stage in range(1 + use_free):
-            progenitors = free if stage else single
+            progenitors, depth = (free, _DEPTH_FOR_WHITE_DWARF) if stage else (single, _DEPTH_FOR_AGE)
             problems = (
-                Problem(tables[0], work.surfaces[0], work.row, distance, progenitors, np.log(1 - helium)),
-                Problem(tables[1], work.surfaces[1], work.row, distance, progenitors, np.log(helium)),
+                Problem(tables[0], work.surfaces[0], work.row, distance, progenitors, np.log(1 - helium), depth),
+                Problem(tables[1], work.surfaces[1], work.row, distance, progenitors, np.log(helium), depth),
             )
             strips = _integrate(problems, work)
             if strips == 0:
                 break
-            if stage:
-                marginal.ignore_lifetimes(posterior, cells, strips, free.lifetime[0, 0])
-            else:
+            if stage == 0:
                 marginal.add_lifetimes(posterior, work.ages, cells, strips, single)
-                if not _describe_age(results.summary[star], results.curve[star], work):
+                if not _describe_age(summary, results.curve[star], work):
                     break
-                _put(
-                    results.summary[star],
-                    _ZAMS_MASS,
-                    marginal.log_zams_quantiles(posterior, cells, strips, single),
-                )
-            white_dwarf = stage == use_free
-            if white_dwarf:
-                _describe_white_dwarf(results.summary[star], results.best[star], posterior, cells, strips)
-            draw(
-                results.draws,
-                star,
-                data.seed[star],
-                posterior,
-                cells,
-                strips,
-                problems,
-                stage == 0,
-                white_dwarf,
-            )
+                _put(summary, _ZAMS_MASS, marginal.log_zams_quantiles(posterior, cells, strips, single))
+            else:
+                marginal.ignore_lifetimes(posterior, cells, strips, free.lifetime[0, 0])
+            if stage == use_free:
+                _describe_white_dwarf(summary, results.best[star], posterior, cells, strips)
+            place(work.points, posterior, cells, strips)
+            if stage == 0:
+                draw_progenitors(results.draws, star, work.points, seed, posterior.joint, cells, single)
+            if stage == use_free:
+                draw_white_dwarfs(results.draws, star, work.points, cells, problems)
 
         for level in range(3):
-            summary = results.summary[star]
             summary[_TEFF + level] = 10 ** summary[_TEFF + level]
             summary[_ZAMS_MASS + level] = 10 ** summary[_ZAMS_MASS + level]
             summary[_COOLING_AGE + level] **= 4
 
 
-@kernel
+@routine
 def _integrate(problems: tuple[Problem, Problem], work: Workspace) -> int:
     """Search, lay rows and fill their cells, for each composition that matters. Returns the number of strips."""
     nothing = (0, -np.inf)
@@ -162,13 +156,19 @@ def _integrate(problems: tuple[Problem, Problem], work: Workspace) -> int:
         search(problems[0], work.probes[0]) if problems[0].log_prior > -np.inf else nothing,
         search(problems[1], work.probes[1]) if problems[1].log_prior > -np.inf else nothing,
     )
-    strips = 0
-    for kind in range(2):
-        count, peak = found[kind]
-        if peak > found[1 - kind][1] - DEPTH:
-            rows = lay_rows(work.probes[kind], count, peak, work.rows, work.cells.edges)
-            strips = add_strips(work.cells, strips, rows, problems[kind], kind)
-    weigh(work.cells, strips)
+    strips, depth, fineness = 0, problems[0].depth, float(work.fineness)
+    for _ in range(2):
+        strips = 0
+        for kind in range(2):
+            count, peak = found[kind]
+            if peak > found[1 - kind][1] - depth:
+                rows = lay_rows(work.probes[kind], count, peak, depth, fineness, work.cells.edges)
+                strips = add_strips(work.cells, strips, rows, problems[kind], kind)
+        weigh(work.cells, strips)
+        excess = roughness(work.cells, strips) / _SMOOTH_ENOUGH
+        if excess < 1:
+            break
+        fineness *= min(1 + excess, 8)
     return strips
 
 
@@ -177,7 +177,7 @@ def _put(summary: Floats, column: int, quantiles: tuple[float, float, float]) ->
     summary[column], summary[column + 1], summary[column + 2] = quantiles
 
 
-@kernel
+@routine
 def _describe_white_dwarf(summary: Floats, best: Floats, posterior: Posterior, cells: Cells, strips: int) -> None:
     count = cells.count[:strips]
     _put(summary, _WD_MASS, marginal.mass_quantiles(posterior, cells, strips))
@@ -196,7 +196,7 @@ def _describe_white_dwarf(summary: Floats, best: Floats, posterior: Posterior, c
     best[0], best[1], best[2] = cells.wd_mass[strip], cells.log_teff[strip, cell], cells.helium[strip]
 
 
-@kernel
+@routine
 def _describe_age(summary: Floats, curve: Floats, work: Workspace) -> bool:
     """The moments, quantiles and curve of log age, from its histogram. False if that is empty."""
     weight, edges, per_age = work.ages.steps, work.age_edges, work.per_age

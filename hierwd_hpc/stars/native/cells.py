@@ -3,17 +3,17 @@
 A `strip` is one run of cells in one row. A row has several where the photometry allows several Teff.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import kernel
+from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.numerics import clip, locate, quick_exp
 from hierwd_hpc.stars.native.search import (
-    DEPTH,
-    MOST_ISLANDS,
     Problem,
+    along_path,
     log_mass_prior,
     progenitor_node,
     scan_row,
@@ -21,7 +21,9 @@ from hierwd_hpc.stars.native.search import (
 from hierwd_hpc.stars.native.surface import against_distance, colour_chi2, mass_node, modulus_at, span_below
 from hierwd_hpc.stars.native.tables import ROOT_STEP, root_at, teff_at, track_of
 
+_MOST_ROWS = 240
 _STRIPS_PER_ROW = 4
+_CELLS = 15  # in a short strip
 _GOLDEN = 0.6180339887498949
 _THIN = 0.05  # dex of Teff: a strip narrower than this follows the ridge of best fits from row to row
 
@@ -34,6 +36,7 @@ class Cells(NamedTuple):
     mass_width: Floats
     root_shear: Floats  # relative change of the root of the cooling age across the strip's masses
     teff_shear: Floats  # change of log Teff across them
+    total: Floats  # of its cells' weights
     # (strip, cell)
     root: Floats  # of the cooling age
     root_width: Floats
@@ -48,25 +51,34 @@ class Cells(NamedTuple):
     edges: Floats
 
 
-def new_cells(rows: int, cells: int) -> Cells:
-    rows += 2 * MOST_ISLANDS + 1
+def new_cells(fineness: int) -> Cells:
+    rows, cells = _MOST_ROWS * fineness, 3 * _CELLS * fineness
     strips = 2 * _STRIPS_PER_ROW * rows
     helium, count = np.zeros((2, strips), dtype=np.int64)
-    wd_mass, mass_width, root_shear, teff_shear = np.zeros((4, strips))
+    wd_mass, mass_width, root_shear, teff_shear, total = np.zeros((5, strips))
     root, root_width, log_teff, teff_width, chi2, distmod, variance, weight = np.zeros((8, strips, cells))
-    teff_node = np.zeros((strips, cells), dtype=np.int64)
-    per_strip = (helium, count, wd_mass, mass_width, root_shear, teff_shear)
+    teff_node = np.zeros((strips, cells), dtype=np.uint16)
+    per_strip = (helium, count, wd_mass, mass_width, root_shear, teff_shear, total)
     per_cell = (root, root_width, log_teff, teff_width, teff_node, chi2, distmod, variance, weight)
     return Cells(*per_strip, *per_cell, np.zeros((rows, 2)))
 
 
-@kernel
-def _best_teff(problem: Problem, wd_mass: float) -> float:
-    best = scan_row(problem, wd_mass)[0]
+@inline
+def _slack(problem: Problem, light: float, heavy: float) -> float:
+    """How far, in Gyr, the middle of a row can be beyond an age limit while one of its edges is within."""
+    progenitors = problem.progenitors
+    at_light = along_path(progenitors.extremes, progenitor_node(progenitors, light), 0)
+    at_heavy = along_path(progenitors.extremes, progenitor_node(progenitors, heavy), 0)
+    return abs(at_light - at_heavy) / 2 + (heavy - light) * progenitors.max_age
+
+
+@routine
+def _best_teff(problem: Problem, wd_mass: float, slack: float) -> float:
+    best = scan_row(problem, wd_mass, slack)[0]
     return problem.row.where[best] if best >= 0 else 0.0
 
 
-@kernel
+@routine
 def add_strips(cells: Cells, strips: int, rows: int, problem: Problem, helium: int) -> int:
     """Add the strips of the rows in `cells.edges`, with log weights. Returns the new number of strips."""
     tables, row = problem.tables, problem.row
@@ -75,12 +87,13 @@ def add_strips(cells: Cells, strips: int, rows: int, problem: Problem, helium: i
     for index in range(rows):
         light, heavy = cells.edges[index, 0], cells.edges[index, 1]
         adjoins = index > 0 and cells.edges[index - 1, 1] == light
-        light_teff = heavy_teff if adjoins else _best_teff(problem, light)
-        heavy_teff = _best_teff(problem, heavy)
-        best, first, last = scan_row(problem, (light + heavy) / 2)
+        slack = _slack(problem, light, heavy)
+        light_teff = heavy_teff if adjoins else _best_teff(problem, light, 2 * slack)
+        heavy_teff = _best_teff(problem, heavy, 2 * slack)
+        best, first, last = scan_row(problem, (light + heavy) / 2, slack)
         if best < 0:
             continue
-        level, limit = row.least[best] + 2 * DEPTH, strips + _STRIPS_PER_ROW
+        level, limit = row.least[best] + 2 * problem.depth, strips + _STRIPS_PER_ROW
         j = 0
         while j < len(nodes) - 1 and strips < limit:
             if row.least[j] > level:
@@ -99,7 +112,7 @@ def add_strips(cells: Cells, strips: int, rows: int, problem: Problem, helium: i
     return strips
 
 
-@kernel
+@inline
 def _cover(
     cells: Cells,
     strips: int,
@@ -149,7 +162,7 @@ def _cover(
     return strips
 
 
-@kernel
+@inline
 def _fill_strip(
     cells: Cells,
     strip: int,
@@ -163,8 +176,8 @@ def _fill_strip(
     tables, surface = problem.tables, problem.surface
     nodes, wd_mass = tables.log_teff, cells.wd_mass[strip]
     teffs = len(nodes)
-    # A long strip crosses bends in the tables and gets twice the cells.
-    count = cells.root.shape[1] if teff_span > 2 * _THIN else cells.root.shape[1] // 2
+    # A long strip crosses bends in the tables and gets more cells.
+    count = cells.root.shape[1] // 3 * (1 + (teff_span > 2 * _THIN) + (teff_span > 6 * _THIN))
     cells.count[strip] = count
     step = (old - young) / (count - 1)
     start, heavier = mass_node(wd_mass, teffs)
@@ -196,7 +209,7 @@ def _fill_strip(
         log_weight[cell] = log_prior + log_distance_prior - chi2[cell] / 2
 
 
-@kernel
+@routine
 def weigh(cells: Cells, strips: int) -> None:
     """Turn the log densities into sharpened weights, the largest of order 1."""
     peak = -np.inf
@@ -214,3 +227,28 @@ def weigh(cells: Cells, strips: int) -> None:
             before = here
         for cell in range(count):
             weight[cell] *= cells.root_width[strip, cell] * cells.mass_width[strip]
+        cells.total[strip] = weight[:count].sum()
+
+
+@routine
+def roughness(cells: Cells, strips: int) -> float:
+    """The likely error of the cumulative probability of mass, from how far the rows stray from a smooth curve.
+
+    A thin ridge feels every step in the cooling tables, so its weight can jump from row to row.
+    """
+    mass, total = cells.wd_mass, cells.total
+    everything, square = total[:strips].sum(), 0.0
+    for strip in range(2, strips - 1):
+        if total[strip] < 1e-3 * everything:
+            continue
+        stray = 0.5  # where a row has several strips
+        if mass[strip - 2] < mass[strip - 1] < mass[strip] < mass[strip + 1]:
+            stray = 0.0  # the third divided difference, scaled to this row: 0 for a normal distribution
+            for one in range(strip - 2, strip + 2):
+                term = math.log(total[one] / cells.mass_width[one] + 1e-300)
+                for other in range(strip - 2, strip + 2):
+                    term *= mass[strip] - mass[other] if other != strip else 1.0
+                    term /= mass[one] - mass[other] if other != one else 1.0
+                stray += term
+        square += (min(abs(stray), 0.5) * total[strip] / everything) ** 2
+    return math.sqrt(square)

@@ -1,12 +1,16 @@
-"""Independent draws from the cells: pick a cell by its weight, then a point within it."""
+"""Independent draws from the cells: pick a cell by its weight, then a point within it.
+
+Each step is a short loop over all the draws, so that the processor works on several at once.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import inline, kernel
+from hierwd_hpc.arrays import Floats, Integers
+from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.cells import Cells
 from hierwd_hpc.stars.native.numerics import LN10, between, clip, locate_even, quick_exp
 from hierwd_hpc.stars.native.posterior import Posterior, lifetime_cells, path_steps
@@ -16,8 +20,25 @@ from hierwd_hpc.stars.native.surface import against_distance, mass_node, modulus
 from hierwd_hpc.stars.native.tables import teff_at, track_of
 
 LOG_AGE, DISTMOD, FEH, ZAMS_MASS, WD_MASS, TEFF, COOLING_AGE = range(7)  # the order of fits.DRAWN
+_STRIP, _CELL, _LIFETIME, _ACROSS, _ALONG, _THROUGH, _FOR_DISTMOD, _FOR_FEH = range(8)  # uses of a random number
 _TRIES = 24  # to land within the age limits, in a cell that they cut
 _NORMAL = ndtri((np.arange(4097) + 0.5) / 4097)  # quantiles of the standard normal, to 3.7
+
+
+class Points(NamedTuple):
+    """Where one star's draws fall. Arrays are (draw,)."""
+
+    uniform: Floats  # (use, draw)
+    strip: Integers
+    cell: Integers
+    lifetime_cell: Integers
+    wd_mass: Floats
+    root: Floats  # of the cooling age
+    scratch: Floats
+
+
+def new_points(draws: int) -> Points:
+    return Points(np.zeros((9, draws), np.float32), *np.zeros((3, draws), np.uint16), *np.zeros((3, draws)))
 
 
 @inline
@@ -30,6 +51,15 @@ def _uniforms(seed: np.uint64, draw: int, use: int) -> tuple[float, float, float
     return ((bits & mask) + 0.5) / 2**21, ((bits >> 21 & mask) + 0.5) / 2**21, ((bits >> 42) + 0.5) / 2**21
 
 
+@routine
+def roll(points: Points, seed: np.uint64) -> None:
+    """A star's random numbers. Where it has two posteriors, both use these, and so matching places in each."""
+    for use in range(3):
+        first, second, third = points.uniform[3 * use], points.uniform[3 * use + 1], points.uniform[3 * use + 2]
+        for draw in range(len(first)):
+            first[draw], second[draw], third[draw] = _uniforms(seed, draw, use)
+
+
 @inline
 def _normal(uniform: float) -> float:
     index, fraction = locate_even(uniform * len(_NORMAL) - 0.5, len(_NORMAL))
@@ -38,10 +68,12 @@ def _normal(uniform: float) -> float:
 
 @inline
 def _pick(cumulative: Floats, count: int, uniform: float) -> int:
-    target, index = uniform * cumulative[count - 1], 0
-    for each in range(count - 1):
-        index += cumulative[each] < target
-    return index
+    target, index, span = uniform * cumulative[count - 1], np.uint64(0), np.uint64(count)
+    while span > np.uint64(1):
+        half = span >> np.uint64(1)
+        index += half * np.uint64(cumulative[index + half - np.uint64(1)] < target)
+        span -= half
+    return int(index)
 
 
 @inline
@@ -56,88 +88,91 @@ def _on_path(table: Floats, node: tuple[int, float], step: tuple[int, float]) ->
 
 
 @inline
-def _in_cell(cells: Cells, strip: int, cell: int, across: float, along: float) -> tuple[float, float]:
-    """The mass and the root of the cooling age at a point of a cell."""
+def _move(points: Points, draw: int, cells: Cells, across: float, along: float) -> None:
+    """Put a draw at a point of its cell."""
+    strip, cell = points.strip[draw], points.cell[draw]
     root = cells.root[strip, cell] + (along - 0.5) * cells.root_width[strip, cell]
-    wd_mass = cells.wd_mass[strip] + (across - 0.5) * cells.mass_width[strip]
-    return wd_mass, root * (1 + (across - 0.5) * cells.root_shear[strip])
+    points.root[draw] = root * (1 + (across - 0.5) * cells.root_shear[strip])
+    points.wd_mass[draw] = cells.wd_mass[strip] + (across - 0.5) * cells.mass_width[strip]
 
 
-@kernel
-def draw(
-    out: Floats,
-    star: int,
-    seed: np.uint64,
-    posterior: Posterior,
-    cells: Cells,
-    strips: int,
-    problems: tuple[Problem, Problem],
-    progenitor: bool,
-    white_dwarf: bool,
-) -> None:
-    """Fill the progenitor's quantities of `out[:, star]`, the white dwarf's, or both. Uses up `posterior`.
-
-    A draw's random numbers depend on its index alone. So where the two sets come from two posteriors, they
-    come from matching places in them.
-    """
-    progenitors: Progenitors = problems[0].progenitors
-    lifetimes, steps = lifetime_cells(progenitors), progenitors.lifetime.shape[1]
+@routine
+def place(points: Points, posterior: Posterior, cells: Cells, strips: int) -> None:
+    """Draw the masses and cooling ages. Uses up the weights of `posterior`."""
+    uniform, draws = points.uniform, len(points.root)
     _accumulate(posterior.of_strip, strips)
     for strip in range(strips):
         _accumulate(posterior.of_cell[strip], cells.count[strip])
-
-    for index in range(out.shape[2]):
-        for_strip, for_cell, for_lifetime = _uniforms(seed, index, 0)
-        for_distmod, for_feh, _ = _uniforms(seed, index, 1)
-        across, along, through = _uniforms(seed, index, 2)
-        strip = _pick(posterior.of_strip, strips, for_strip)
-        cell = _pick(posterior.of_cell[strip], cells.count[strip], for_cell)
-        wd_mass, root = _in_cell(cells, strip, cell, across, along)
-
-        if progenitor:
-            joint, k, passed = posterior.joint[strip, cell], 0, 0.0
-            before = posterior.of_cell[strip, cell - 1] if cell else 0.0
-            target = for_lifetime * (posterior.of_cell[strip, cell] - before)
-            for each in range(lifetimes - 1):
-                passed += joint[each]
-                k += passed < target
-            first, last = path_steps(progenitors, strip, k)
-            for attempt in range(_TRIES):
-                if attempt:
-                    across, along, through = _uniforms(seed, index, 2 + attempt)
-                    wd_mass, root = _in_cell(cells, strip, cell, across, along)
-                node, step = (
-                    progenitor_node(progenitors, wd_mass),
-                    locate_even(between(first, last, through), steps),
-                )
-                age = root**4 + _on_path(progenitors.lifetime, node, step)
-                if progenitors.min_age <= age <= progenitors.max_age:
-                    break
-            deviate = _normal(for_feh)
-            log_zams = _on_path(progenitors.log_zams, node, step)
-            log_zams += deviate * progenitors.log_zams_sd[node[0], step[0]]
-            out[LOG_AGE, star, index] = 9 + math.log(clip(age, progenitors.min_age, progenitors.max_age)) / LN10
-            out[ZAMS_MASS, star, index] = quick_exp(LN10 * log_zams)
-            feh = _on_path(progenitors.feh, node, step)
-            out[FEH, star, index] = feh + deviate * progenitors.feh_slope[node[0], step[0]]
-
-        if white_dwarf:
-            if cells.helium[strip]:
-                log_teff, distmod = _appearance(problems[1], wd_mass, root, cells.teff_node[strip, cell], for_distmod)
-            else:
-                log_teff, distmod = _appearance(problems[0], wd_mass, root, cells.teff_node[strip, cell], for_distmod)
-            out[DISTMOD, star, index], out[TEFF, star, index] = distmod, quick_exp(LN10 * log_teff)
-            out[WD_MASS, star, index], out[COOLING_AGE, star, index] = wd_mass, root**4
+    for draw in range(draws):
+        points.strip[draw] = _pick(posterior.of_strip, strips, uniform[_STRIP, draw])
+    for draw in range(draws):
+        strip = points.strip[draw]
+        points.cell[draw] = _pick(posterior.of_cell[strip], cells.count[strip], uniform[_CELL, draw])
+    for draw in range(draws):
+        _move(points, draw, cells, uniform[_ACROSS, draw], uniform[_ALONG, draw])
 
 
-@inline
-def _appearance(problem: Problem, wd_mass: float, root: float, j: int, uniform: float) -> tuple[float, float]:
-    """log Teff, and a draw of the distance modulus."""
-    nodes = problem.tables.log_teff
-    log_teff = teff_at(problem.tables.tracks, track_of(problem.tables, wd_mass), root)
-    start, heavier = mass_node(wd_mass, len(nodes))
-    modulus = modulus_at(
-        problem.surface, start + j, len(nodes), heavier, (log_teff - nodes[j]) / (nodes[j + 1] - nodes[j])
-    )
-    _, _, mean, variance = against_distance(problem.distance, modulus)
-    return log_teff, mean + math.sqrt(variance) * _normal(uniform)
+@routine
+def draw_progenitors(
+    out: Floats, star: int, points: Points, seed: np.uint64, joint: Floats, cells: Cells, progenitors: Progenitors
+) -> None:
+    """Fill the log age, ZAMS mass and [Fe/H] of `out[:, star]`. A point beyond the age limits moves in its cell."""
+    uniform, draws, age = points.uniform, len(points.root), points.scratch
+    log_age, zams_mass, feh = out[LOG_AGE, star], out[ZAMS_MASS, star], out[FEH, star]
+    lifetimes, steps = lifetime_cells(progenitors), progenitors.lifetime.shape[1]
+    for draw in range(draws):
+        cumulative = joint[points.strip[draw], points.cell[draw]]
+        points.lifetime_cell[draw] = _pick(cumulative, lifetimes, uniform[_LIFETIME, draw])
+    for draw in range(draws):
+        first, last = path_steps(progenitors, points.strip[draw], points.lifetime_cell[draw])
+        through = float(uniform[_THROUGH, draw])
+        for attempt in range(_TRIES):
+            if attempt:
+                across, along, through = _uniforms(seed, draw, 2 + attempt)
+                _move(points, draw, cells, across, along)
+            node = progenitor_node(progenitors, points.wd_mass[draw])
+            step = locate_even(between(first, last, through), steps)
+            age[draw] = points.root[draw] ** 4 + _on_path(progenitors.lifetime, node, step)
+            if progenitors.min_age <= age[draw] <= progenitors.max_age:
+                break
+        deviate = _normal(uniform[_FOR_FEH, draw])
+        zams_mass[draw] = _on_path(progenitors.log_zams, node, step) + deviate * progenitors.log_zams_sd[node[0], step[0]]
+        feh[draw] = _on_path(progenitors.feh, node, step) + deviate * progenitors.feh_slope[node[0], step[0]]
+    for draw in range(draws):
+        log_age[draw] = 9 + math.log(clip(age[draw], progenitors.min_age, progenitors.max_age)) / LN10
+    for draw in range(draws):
+        zams_mass[draw] = quick_exp(LN10 * zams_mass[draw])
+
+
+@routine
+def draw_white_dwarfs(out: Floats, star: int, points: Points, cells: Cells, problems: tuple[Problem, Problem]) -> None:
+    """Fill the mass, cooling age, Teff and distance modulus of `out[:, star]`."""
+    wd_mass, cooling_age = out[WD_MASS, star], out[COOLING_AGE, star]
+    teff, distmod, deviate = out[TEFF, star], out[DISTMOD, star], points.scratch
+    for kind in range(2):
+        if problems[kind].log_prior > -np.inf:
+            _look_up(teff, distmod, points, cells, problems[kind], kind)
+    for draw in range(len(teff)):
+        deviate[draw] = _normal(points.uniform[_FOR_DISTMOD, draw])
+    for draw in range(len(teff)):
+        _, _, mean, variance = against_distance(problems[0].distance, distmod[draw])
+        distmod[draw] = mean + math.sqrt(variance) * deviate[draw]
+    for draw in range(len(teff)):
+        teff[draw] = quick_exp(LN10 * teff[draw])
+    for draw in range(len(teff)):
+        wd_mass[draw], cooling_age[draw] = points.wd_mass[draw], points.root[draw] ** 4
+
+
+@routine
+def _look_up(log_teff: Floats, modulus: Floats, points: Points, cells: Cells, problem: Problem, kind: int) -> None:
+    """log Teff and the photometric modulus, at the points of one composition."""
+    tables, nodes = problem.tables, problem.tables.log_teff
+    for draw in range(len(log_teff)):
+        if cells.helium[points.strip[draw]] == kind:
+            log_teff[draw] = teff_at(tables.tracks, track_of(tables, points.wd_mass[draw]), points.root[draw])
+    for draw in range(len(log_teff)):
+        if cells.helium[points.strip[draw]] == kind:
+            j = cells.teff_node[points.strip[draw], points.cell[draw]]
+            start, heavier = mass_node(points.wd_mass[draw], len(nodes))
+            hotter = (log_teff[draw] - nodes[j]) / (nodes[j + 1] - nodes[j])
+            modulus[draw] = modulus_at(problem.surface, start + j, len(nodes), heavier, hotter)

@@ -48,7 +48,7 @@ class NativeEngine:
         data = _observations(stars, physics, seed)
         tables = tables_for(physics, stars.bands)
         results = Results(fits.summary, fits.draws, fits.curve, np.full((len(stars), 3), np.nan))
-        work, free = new_workspace(tables, physics.grid, self.fineness), any_origin()
+        work, free = new_workspace(tables, physics.grid, self.fineness, draws), any_origin()
 
         own = ~np.isnan(stars.feh)
         priors = np.where(own, stars.feh + 1j * np.nan_to_num(stars.feh_err), model.feh + 1j * model.feh_err)

@@ -31,7 +31,7 @@ def locate(x: float, nodes: Floats, count: int) -> tuple[int, float]:
     """The interval among the first `count` rising nodes that holds x, and how far along it x lies."""
     index, span = 0, count - 1
     while span > 1:
-        half = span // 2
+        half = span >> 1
         index += half * (nodes[index + half] <= x)
         span -= half
     return index, (x - nodes[index]) / (nodes[index + 1] - nodes[index])
@@ -40,14 +40,14 @@ def locate(x: float, nodes: Floats, count: int) -> tuple[int, float]:
 @inline
 def locate_even(position: float, count: int) -> tuple[int, float]:
     """The same for `count` nodes at 0, 1, 2..."""
-    index = min(max(int(position), 0), count - 2)
+    index = max(min(int(position), count - 2), 0)
     return index, position - index
 
 
 @inline
 def add_box(steps: Floats, low: float, high: float, density: float) -> None:
     """Add `density` between two positions to a histogram that is held as its steps from bin to bin."""
-    first, last = int(low), int(high)
+    first, last = max(int(low), 0), max(int(high), 0)
     enters, leaves = density * (low - first), density * (high - last)
     steps[first] += density - enters
     steps[first + 1] += enters

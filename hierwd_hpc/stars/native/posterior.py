@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import inline, kernel
+from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.stars.native.cells import Cells
 from hierwd_hpc.stars.native.numerics import add_box, clip
@@ -22,8 +22,8 @@ class Posterior(NamedTuple):
     of_strip: Floats  # (strip,)
     of_cell: Floats  # (strip, cell)
     of_lifetime: Floats  # (strip, lifetime cell)
-    joint: Floats  # (strip, cell, lifetime cell)
-    path: Floats  # (7, lifetime cell) scratch
+    joint: Floats  # (strip, cell, lifetime cell) summed up to each lifetime
+    path: Floats  # (8, lifetime cell) scratch
     boxes: Floats  # (3, box) scratch: centre, squared width and weight
     steps: Floats  # scratch histogram
 
@@ -43,7 +43,7 @@ def new_posterior(cells: Cells) -> Posterior:
         of_cell=np.zeros((strips, per_strip)),
         of_lifetime=np.zeros((strips, MOST_LIFETIME_CELLS)),
         joint=np.zeros((strips, per_strip, MOST_LIFETIME_CELLS), dtype=np.float32),
-        path=np.zeros((7, MOST_LIFETIME_CELLS)),
+        path=np.zeros((8, MOST_LIFETIME_CELLS)),
         boxes=np.zeros((3, strips * max(per_strip, MOST_LIFETIME_CELLS))),
         steps=np.zeros(_QUANTILE_BINS + 2),
     )
@@ -66,19 +66,12 @@ def _midway(table: Floats, node: tuple[int, float], first: int, last: int) -> fl
     return (along_path(table, node, (first + last) // 2) + along_path(table, node, (first + last + 1) // 2)) / 2
 
 
-@kernel
+@routine
 def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int, progenitors: Progenitors) -> None:
     """Fill the posterior weights, and the histogram of the likelihood over total age."""
     path = posterior.path
-    lifetime, spread, shear, share, low, high, density = (
-        path[0],
-        path[1],
-        path[2],
-        path[3],
-        path[4],
-        path[5],
-        path[6],
-    )
+    lifetime, spread, shear, share = path[0], path[1], path[2], path[3]
+    low, high, density, within = path[4], path[5], path[6], path[7]
     count, steps = lifetime_cells(progenitors), ages.steps
     bins = len(steps) - 2.0
     steps[:] = 0.0
@@ -99,15 +92,10 @@ def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int
         of_lifetime[:] = 0.0
         posterior.of_strip[strip] = 0.0
         for cell in range(cells.count[strip]):
-            root, weight, joint = (
-                cells.root[strip, cell],
-                cells.weight[strip, cell],
-                posterior.joint[strip, cell],
-            )
+            root, weight, joint = cells.root[strip, cell], cells.weight[strip, cell], posterior.joint[strip, cell]
             cooling_age = root**4
             cooling_spread = (4 * root**3 * cells.root_width[strip, cell]) ** 2
             cooling_shear = 4 * cooling_age * cells.root_shear[strip]
-            total = 0.0
             for k in range(count):
                 age = cooling_age + lifetime[k]
                 per_age = 1 / age
@@ -117,17 +105,18 @@ def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int
                 centre = (age_root - ages.first_root) * ages.per_root
                 low[k], high[k] = clip(centre - width / 2, 0.0, bins), clip(centre + width / 2, 0.0, bins)
                 density[k] = weight * share[k] / width if high[k] > low[k] else 0.0
-                within = density[k] * (high[k] - low[k]) * per_age
-                joint[k] = within
-                of_lifetime[k] += within
-                total += within
+                within[k] = density[k] * (high[k] - low[k]) * per_age
+            total = 0.0
             for k in range(count):
                 add_box(steps, low[k], high[k], density[k])
+                of_lifetime[k] += within[k]
+                total += within[k]
+                joint[k] = total
             posterior.of_cell[strip, cell] = total
             posterior.of_strip[strip] += total
 
 
-@kernel
+@routine
 def ignore_lifetimes(posterior: Posterior, cells: Cells, strips: int, nominal_lifetime: float) -> None:
     """Fill the weights of the cells and strips under the prior of `any_origin`."""
     for strip in range(strips):
@@ -139,7 +128,7 @@ def ignore_lifetimes(posterior: Posterior, cells: Cells, strips: int, nominal_li
         posterior.of_strip[strip] = total
 
 
-@kernel
+@routine
 def _quantiles(posterior: Posterior, count: int) -> tuple[float, float, float]:
     """p16, p50 and p84 of the first `count` boxes."""
     centre, square_width, weight = posterior.boxes[0], posterior.boxes[1], posterior.boxes[2]
@@ -156,7 +145,7 @@ def _quantiles(posterior: Posterior, count: int) -> tuple[float, float, float]:
     steps[:] = 0.0
     below = 0.0
     for box in range(count):
-        if weight[box] > 1e-6 * total:
+        if weight[box] * count > 1e-3 * total:
             half = max(math.sqrt(square_width[box]) * scale, 0.01) / 2
             middle, density = (centre[box] - mean + reach) * scale, weight[box] / total / (2 * half)
             below += density * clip(half - middle, 0.0, 2 * half)
@@ -177,14 +166,14 @@ def _set_box(posterior: Posterior, box: int, centre: float, square_width: float,
     posterior.boxes[0, box], posterior.boxes[1, box], posterior.boxes[2, box] = centre, square_width, weight
 
 
-@kernel
+@routine
 def mass_quantiles(posterior: Posterior, cells: Cells, strips: int) -> tuple[float, float, float]:
     for strip in range(strips):
         _set_box(posterior, strip, cells.wd_mass[strip], cells.mass_width[strip] ** 2, posterior.of_strip[strip])
     return _quantiles(posterior, strips)
 
 
-@kernel
+@routine
 def cell_quantiles(
     posterior: Posterior, count: Integers, centre: Floats, width: Floats, shear: Floats, relative: bool
 ) -> tuple[float, float, float]:
@@ -199,7 +188,7 @@ def cell_quantiles(
     return _quantiles(posterior, box)
 
 
-@kernel
+@routine
 def log_zams_quantiles(
     posterior: Posterior, cells: Cells, strips: int, progenitors: Progenitors
 ) -> tuple[float, float, float]:
@@ -228,7 +217,7 @@ def log_zams_quantiles(
     return _quantiles(posterior, box)
 
 
-@kernel
+@routine
 def moments(posterior: Posterior, cells: Cells, strips: int) -> tuple[float, float, float, int, int]:
     """The mean and sd of the distance modulus, the probability of helium, and the strip and cell that fit best."""
     total = first = second = helium = 0.0

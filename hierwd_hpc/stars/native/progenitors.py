@@ -22,6 +22,7 @@ class Progenitors(NamedTuple):
     heaviest: float
     log_density: Floats  # (mass,) natural log of the prior density of the mass
     lifetime: Floats  # Gyr
+    extremes: Floats  # (mass, 2) the shortest and the longest
     cumulative: Floats  # probability up to each step, from 0 to 1, sharpened
     log_zams: Floats  # mean log10 ZAMS mass at each step
     log_zams_sd: Floats
@@ -50,6 +51,7 @@ def single_stars(physics: Physics, feh: float, feh_err: float) -> Progenitors:
         heaviest=masses[-1],
         log_density=np.log(probability.sum(axis=1)),
         lifetime=lifetime,
+        extremes=np.stack([lifetime.min(axis=1), lifetime.max(axis=1)], axis=1),
         cumulative=_sharpened_cumulative(probability),
         log_zams=log_zams,
         log_zams_sd=log_zams_sd,
@@ -73,6 +75,7 @@ def any_origin() -> Progenitors:
         heaviest=masses[-1],
         log_density=-np.log1p(((masses - 0.6) / 0.15) ** 2),
         lifetime=ones,
+        extremes=ones[:, :2].copy(),
         cumulative=ones * np.linspace(0, 1, STEPS_PER_CELL + 1),
         log_zams=0 * ones,
         log_zams_sd=0 * ones,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import inline, kernel
+from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.numerics import between, clip, locate_even
 from hierwd_hpc.stars.native.progenitors import STEPS_PER_CELL, Progenitors
 from hierwd_hpc.stars.native.surface import (
@@ -25,8 +25,8 @@ from hierwd_hpc.stars.native.surface import (
 )
 from hierwd_hpc.stars.native.tables import FIRST_ROOT, LAST_ROOT, Tables, root_at, teff_at, track_of
 
-DEPTH = 17.0  # the posterior is followed down to exp(-DEPTH) of its peak
 MOST_ISLANDS = 8
+_FEWEST_ROWS, _ROWS_PER_MASS = 12, 40
 _FIRST_PROBES = 29
 _MOST_PROBES = 256
 _ROUNDS = 14
@@ -41,6 +41,7 @@ class Problem(NamedTuple):
     distance: Distance
     progenitors: Progenitors
     log_prior: float  # of the composition
+    depth: float  # the posterior is followed down to exp(-depth) of its peak
 
 
 class Probes(NamedTuple):
@@ -73,20 +74,17 @@ def log_mass_prior(problem: Problem, node: tuple[int, float]) -> float:
     return problem.log_prior + between(density[node[0]], density[node[0] + 1], node[1])
 
 
-@kernel
-def scan_row(problem: Problem, wd_mass: float) -> tuple[int, float, float]:
-    """Fill `problem.row` over the cooling ages that the age limits allow at this mass.
+@inline
+def scan_row(problem: Problem, wd_mass: float, slack: float) -> tuple[int, float, float]:
+    """Fill `problem.row` over the cooling ages that the age limits allow at this mass, give or take `slack` Gyr.
 
     Returns its best interval (-1 if nothing is allowed), and the roots of the first and last of those ages.
     """
     tables, progenitors = problem.tables, problem.progenitors
     node = progenitor_node(progenitors, wd_mass)
-    shortest, longest = 1e9, 0.0
-    for step in range(0, progenitors.lifetime.shape[1], STEPS_PER_CELL):
-        lifetime = along_path(progenitors.lifetime, node, step)
-        shortest, longest = min(shortest, lifetime), max(longest, lifetime)
-    first = max(math.sqrt(math.sqrt(max(progenitors.min_age - longest, 0.0))), FIRST_ROOT)
-    last = min(math.sqrt(math.sqrt(max(progenitors.max_age - shortest, 0.0))), LAST_ROOT)
+    shortest, longest = along_path(progenitors.extremes, node, 0), along_path(progenitors.extremes, node, 1)
+    first = max(math.sqrt(math.sqrt(max(progenitors.min_age - longest - slack, 0.0))), FIRST_ROOT)
+    last = min(math.sqrt(math.sqrt(max(progenitors.max_age - shortest + slack, 0.0))), LAST_ROOT)
     if last <= first:
         return -1, first, last
     track = track_of(tables, wd_mass)
@@ -98,11 +96,11 @@ def scan_row(problem: Problem, wd_mass: float) -> tuple[int, float, float]:
     return (best if problem.row.least[best] < np.inf else -1), first, last
 
 
-@kernel
+@inline
 def _probe(problem: Problem, wd_mass: float) -> tuple[float, float]:
     """Laplace's estimate of the log posterior density of a mass, and the log of a typical age there."""
     tables, row, progenitors = problem.tables, problem.row, problem.progenitors
-    j, first, last = scan_row(problem, wd_mass)
+    j, first, last = scan_row(problem, wd_mass, 0.0)
     if j < 0:
         return -np.inf, 0.0
     teffs = len(tables.log_teff)
@@ -144,17 +142,20 @@ def _bulge(probes: Probes, count: int, i: int) -> float:
     return bend * (mass[i + 1] - mass[i]) ** 2 / 4
 
 
-@kernel
+@routine
 def search(problem: Problem, probes: Probes) -> tuple[int, float]:
     """Probe the masses. Returns the number of probes and the highest log weight."""
     mass, value, log_age, bound, split = probes
     count, peak = _FIRST_PROBES, -np.inf
     for i in range(count):
         mass[i] = between(problem.progenitors.lightest, problem.progenitors.heaviest, i / (count - 1))
-        value[i], log_age[i] = _probe(problem, mass[i])
-        peak = max(peak, value[i])
+        value[i] = np.nan
 
     for round_ in range(_ROUNDS + 1):
+        for i in range(count):
+            if np.isnan(value[i]):
+                value[i], log_age[i] = _probe(problem, mass[i])
+                peak = max(peak, value[i])
         added = 0
         for i in range(count - 1):
             higher, lower = max(value[i], value[i + 1]), min(value[i], value[i + 1])
@@ -169,7 +170,7 @@ def search(problem: Problem, probes: Probes) -> tuple[int, float]:
                 rough = round_ < 5 or bound[i] > higher + 1
             else:
                 rough = bulge > 0.5 or higher - lower > (3 if higher > peak - 6 else 10)
-            split[i] = rough and bound[i] > peak - DEPTH and count + added < _MOST_PROBES
+            split[i] = rough and bound[i] > peak - problem.depth and count + added < _MOST_PROBES
             added += int(split[i])
         if added == 0 or round_ == _ROUNDS:
             break
@@ -178,17 +179,15 @@ def search(problem: Problem, probes: Probes) -> tuple[int, float]:
             mass[place], value[place], log_age[place] = mass[i], value[i], log_age[i]
             place -= 1
             if split[i - 1]:
-                mass[place] = (mass[i - 1] + mass[place + 1]) / 2
-                value[place], log_age[place] = _probe(problem, mass[place])
-                peak = max(peak, value[place])
+                mass[place], value[place] = (mass[i - 1] + mass[place + 1]) / 2, np.nan
                 place -= 1
         count += added
     return count, peak
 
 
-@kernel
-def lay_rows(probes: Probes, count: int, peak: float, wanted: int, edges: Floats) -> int:
-    """Fill `edges`, (row, 2), with about `wanted` ranges of mass. Returns how many.
+@routine
+def lay_rows(probes: Probes, count: int, peak: float, depth: float, fineness: float, edges: Floats) -> int:
+    """Fill `edges`, (row, 2), with ranges of mass. Returns how many: few for a speck, many for a long ridge.
 
     Rows are narrow where the weight is high and where the age changes quickly with mass.
     """
@@ -196,11 +195,13 @@ def lay_rows(probes: Probes, count: int, peak: float, wanted: int, edges: Floats
     length = heavy = ageing = 1e-300
     for i in range(count - 1):
         share[i] = 0.0
-        if bound[i] > peak - DEPTH:
+        if bound[i] > peak - depth:
             share[i] = (math.exp((value[i] - peak) / 3) + math.exp((value[i + 1] - peak) / 3)) / 2 + 1e-9
             length += mass[i + 1] - mass[i]
             heavy += share[i] * (mass[i + 1] - mass[i])
             ageing += share[i] * _age_change(value, log_age, i)
+    wanted = fineness * (_FEWEST_ROWS + _ROWS_PER_MASS * length)
+    wanted = min(wanted, len(edges) - 2 * MOST_ISLANDS - 1)
     for i in range(count - 1):
         if share[i] > 0:
             step = mass[i + 1] - mass[i]

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import inline, kernel
+from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.numerics import LN10, between, clip, locate_even, quick_exp
 from hierwd_hpc.stars.native.tables import FIRST_MASS, MASS_NODES, MASS_STEP, Tables
 
@@ -85,7 +85,7 @@ def against_distance(distance: Distance, modulus: float) -> tuple[float, float, 
     return misfit, log_prior, mean, variance * distance.error**2 / total
 
 
-@kernel
+@routine
 def fill_surface(
     surface: Surface, tables: Tables, mag: Floats, weight: Floats, av: float, av_err: float, known: Distance
 ) -> Distance:
@@ -175,7 +175,7 @@ def colour_chi2(surface: Surface, node: int, teffs: int, heavier: float, hotter:
     return _blend(cool, control, hot, hotter)
 
 
-@kernel
+@inline
 def fill_row(row: Row, surface: Surface, log_teff: Floats, wd_mass: float, coolest: float, hottest: float) -> int:
     """Chi-square along one mass between two log Teff. Returns the interval with the least."""
     teffs = len(log_teff)

@@ -5,16 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
+from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.compiled import inline
 from hierwd_hpc.physics.cooling import MASSES, ROOT_AGES
 from hierwd_hpc.physics.forward import Physics
-from hierwd_hpc.stars.native.numerics import between, clip, locate, locate_even
+from hierwd_hpc.stars.native.numerics import between, clip, locate_even
 
 # Kernels hold a cooling age as its `root`, (age / Gyr) ** (1/4).
 FIRST_ROOT, LAST_ROOT, ROOTS = float(ROOT_AGES[0]), float(ROOT_AGES[-1]), len(ROOT_AGES)
 ROOT_STEP = (LAST_ROOT - FIRST_ROOT) / (ROOTS - 1)
 FIRST_MASS, MASS_STEP, MASS_NODES = float(MASSES[0]), float(MASSES[1] - MASSES[0]), len(MASSES)
+_TRACK_STEP = 0.0005  # Msun
 
 
 class Tables(NamedTuple):
@@ -23,6 +24,7 @@ class Tables(NamedTuple):
     extinction: Floats  # (band, mass * teff) A(band) / A(V)
     typical_extinction: Floats  # (band,) the same at 10,000 K, for the error of A(V)
     track_masses: Floats  # (track,)
+    track_index: Integers  # the lighter of the two tracks around each step of _TRACK_STEP in mass
     tracks: Floats  # (track, root) log Teff
     # An extrapolated track can warm for a while. These never do, so they can be searched by bisection.
     coolest_so_far: Floats
@@ -39,6 +41,7 @@ def tables_for(physics: Physics, bands: tuple[str, ...]) -> tuple[Tables, Tables
             extinction=np.tile(physics.extinction_ratios(atmosphere.log_teff, bands).T, MASS_NODES).copy(),
             typical_extinction=physics.extinction_ratios(4.0, bands),
             track_masses=cooling.masses,
+            track_index=np.searchsorted(cooling.masses[1:-1], np.arange(0, 2, _TRACK_STEP) + _TRACK_STEP / 2).astype(np.uint16),
             tracks=cooling.table,
             coolest_so_far=np.minimum.accumulate(cooling.table, axis=1),
             hottest_to_come=np.maximum.accumulate(cooling.table[:, ::-1], axis=1)[:, ::-1].copy(),
@@ -51,7 +54,8 @@ def tables_for(physics: Physics, bands: tuple[str, ...]) -> tuple[Tables, Tables
 @inline
 def track_of(tables: Tables, wd_mass: float) -> tuple[int, float]:
     """The lighter of the two tracks around a mass, and the weight of the heavier."""
-    return locate(wd_mass, tables.track_masses, len(tables.track_masses))
+    masses, index = tables.track_masses, tables.track_index[max(int(wd_mass / _TRACK_STEP), 0)] + 0
+    return index, (wd_mass - masses[index]) / (masses[index + 1] - masses[index])
 
 
 @inline
