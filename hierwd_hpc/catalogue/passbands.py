@@ -178,10 +178,11 @@ class BandSearch:
             for column in self.names.every(*keys)
             if column not in self.taken
         ]
+        shouted = "".join(self.names.all).isupper()
         families: dict[tuple[str, object], dict[str, str]] = {}
         for style, members in groups.items():
             for letter, column in members.items():
-                family = _family(letter, set(members), capital=style[2]) or self._gaia_or_griz(column)
+                family = _family(letter, set(members), capital=style[2], shouted=shouted) or self._gaia_or_griz(column)
                 families.setdefault((family, style), {})[letter] = column
         return archive + [(family, members) for (family, _), members in families.items()]
 
@@ -282,20 +283,25 @@ class BandSearch:
                 self._leave(Measured(column), "no magnitude column")
 
 
-def _family(letter: str, siblings: set[str], *, capital: bool) -> str | None:
-    """The kind of filter that a letter names, judged by the company it keeps and then by its case; None if in doubt."""
+def _family(letter: str, siblings: set[str], *, capital: bool, shouted: bool) -> str | None:
+    """The kind of filter that a letter names, by the company it keeps and then by its case; None if in doubt.
+
+    Where every name in the table is `shouted` in capitals, R is as likely to be SDSS's as Cousins's.
+    """
     has_gaia = bool(siblings & {"bp", "rp"})
-    has_sloan = "z" in siblings or (not has_gaia and {"g", "r"} <= siblings and not (capital and "v" in siblings))
+    has_johnson = bool(siblings & {"b", "v"})
+    has_optical = bool(siblings & {"u", "r", "i"})
+    has_sloan = "z" in siblings or ("g" in siblings and has_optical and not has_gaia and not (capital and has_johnson))
     infrared = bool(siblings & {"j", "h", "k", "ks"})
     match letter:
         case "bp" | "rp":
             return "gaia"
-        case "g" if has_gaia and (has_sloan or (not capital and siblings & {"u", "r", "i"})):
+        case "g" if has_gaia and (has_sloan or (has_optical and not capital)):
             return None
         case "g":
             return "gaia" if not has_sloan and (has_gaia or capital) else "griz"
         case "u" | "r" | "i":
-            return "johnson" if not has_sloan and (capital or siblings & {"b", "v"}) else "griz"
+            return "johnson" if not has_sloan and (has_johnson or (capital and not shouted)) else "griz"
         case "v" if has_sloan and "b" not in siblings and not capital:
             return "griz"
         case "b" | "v":

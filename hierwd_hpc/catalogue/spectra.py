@@ -51,8 +51,8 @@ def is_nonsense(texts: Strings) -> Booleans:
 
 def _key(identifier: str) -> str:
     """`Gaia DR3 123` and `123` are one star, and so are `WD 0642-166` and `wd0642-166`."""
-    if identifier.isdigit():
-        return identifier
+    if (number := identifier.removesuffix(".0")).isdigit():
+        return number
     key = re.sub(r"^gaiae?dr\d|[\s_]", "", "".join(identifier.lower().split())).replace("\u2212", "-")
     return "" if is_rounded(key) else key
 

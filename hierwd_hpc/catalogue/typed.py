@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -130,33 +130,50 @@ def described_units(described: str) -> dict[str, str]:
         return {}
 
 
+@contextmanager
+def _lenient_fits() -> Iterator[None]:
+    """Astropy warns of names such as BP-RP each time it cuts a table, and has its own error for a bad header."""
+    from astropy.io.fits import VerifyError
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except VerifyError as error:
+        raise ValueError(str(error)) from error
+
+
+@_lenient_fits()
 def fits_table(path: Path, source: str, stack: ExitStack) -> Table:
     """The first table of a FITS file, mapped into memory so that unused columns cost nothing."""
     from astropy.io import fits
 
-    with warnings.catch_warnings(action="ignore"):
-        file = stack.enter_context(fits.open(path, memmap=True, character_as_bytes=True))
-        tables = [hdu for hdu in file if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
-        if not tables:
-            raise InputError(f"{source}: this FITS file holds no table; give a catalogue, not an image")
-        hdu = tables[0]
-        rows = hdu.header["NAXIS2"]
-        check_size(source, rows=rows, columns=hdu.header["TFIELDS"])
-        data = hdu.data
-    stored = dict(zip(distinct(hdu.columns.names), enumerate(hdu.columns), strict=True))
-    lists = [name for name, (n, _) in stored.items() if data[:1].field(n).ndim > 1]
+    file = stack.enter_context(fits.open(path, memmap=True, character_as_bytes=True))
+    tables = [hdu for hdu in file if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+    if not tables:
+        raise InputError(f"{source}: this FITS file holds no table; give a catalogue, not an image")
+    hdu = tables[0]
+    rows = hdu.header["NAXIS2"]
+    check_size(source, rows=rows, columns=hdu.header["TFIELDS"])
+    stored = dict(zip(distinct([name or "" for name in hdu.columns.names]), enumerate(hdu.columns), strict=True))
+    first_row = hdu.data[:1]
+    lists = [name for name, (n, _) in stored.items() if first_row.field(n).ndim > 1]
     names = [name for name in stored if name not in lists]
 
     def column(part: Any, name: str) -> pa.Array:
         position, described = stored[name]
+        if isinstance(hdu, fits.TableHDU) and described.format.startswith("I"):  # astropy would make a blank 0
+            return _arrow(np.asarray(part)[part.dtype.names[position]])
         values = np.asarray(part.field(position))
         has_gaps = values.dtype.kind in "iu" and isinstance(described.null, int)
         return _arrow(np.ma.masked_equal(values, described.null) if has_gaps else values)
 
+    @_lenient_fits()
+    def block(start: int, wanted: Sequence[str]) -> Block:
+        part = hdu.data[start : start + BLOCK_ROWS]
+        return Block(len(part), {name: column(part, name) for name in wanted})
+
     def blocks(wanted: Sequence[str]) -> Iterator[Block]:
-        for start in range(0, rows, BLOCK_ROWS):
-            part = data[start : start + BLOCK_ROWS]
-            yield Block(len(part), {name: column(part, name) for name in wanted})
+        return (block(start, wanted) for start in range(0, rows, BLOCK_ROWS))
 
     units = {name: stored[name][1].unit or "" for name in names}
     notes = _passed(lists) + _first_of(len(tables))

@@ -39,6 +39,7 @@ ARCHIVES = {
     ),
     "absolute magnitude first": ("GaiaEDR3=1 GMAG=12.5 Gmag=17 e_Gmag BPmag=17.1 e_BPmag RPmag=16.8 e_RPmag", GAIA),
     "SkyServer": ("u=18 g=17 err_u err_g", {"sdss_u": 18, "sdss_g": 17}),
+    "SkyServer in capitals": ("U_MAG=18 U_MAG_ERR G_MAG=17 G_MAG_ERR", {"sdss_u": 18, "sdss_g": 17}),
     "CasJobs": ("modelMag_g=16 modelMagErr_g psfMag_g=17 psfMagErr_g z=0.001 zErr", {"sdss_g": 17}),
     "SDSS and Gaia in VizieR": (
         "GaiaDR3=1 RPmag=16.8 e_RPmag gpmag=17.2 e_gpmag rpmag=17.3 e_rpmag",
@@ -159,6 +160,7 @@ def test_gaia_release_from_the_title_or_the_file_name():
         ("G G_err BP BP_err", "--gaia-release", {"gaia_release": "dr3"}, ("gaia_g", "gaia_bp")),
         ("g g_err r r_err", "--griz sdss or --griz ps1", {"griz": "ps1"}, ("ps1_g", "ps1_r")),
         ("u u_err g g_err y y_err", "--griz", {"griz": "sdss"}, ("sdss_u", "sdss_g")),
+        ("R R_ERR I I_ERR", "--griz", {"griz": "sdss"}, ("sdss_r", "sdss_i")),
         ("J J_err K K_err", "--jhk 2mass or --jhk mko", {"jhk": "2mass"}, ("2mass_j", "2mass_ks")),
         ("J J_err K K_err", "--jhk", {"jhk": "mko"}, ("mko_j", "mko_k")),
         (

@@ -147,6 +147,20 @@ def test_vizier(separator):
     np.testing.assert_array_equal(catalogue.stars.parallax, [10.003, -0.52])
 
 
+@pytest.mark.filterwarnings("error")
+def test_blanks_in_viziers_ascii_fits_are_missing_and_not_zero():
+    columns = {"GaiaEDR3": ("I19", [int(GAIA_ID), 77777]), "Plx": ("F8.3", [10, 77.777]), "e_Plx": ("F6.3", [1, 1])}
+    columns |= {"GMAG": ("F6.3", [12, 12]), "Gmag": ("F6.3", [17, 18]), "e_Gmag": ("F6.3", [0.1, 0.1])}
+    columns |= {"BPxRP": ("F6.3", [0.5, 0.5])}
+    hdu = fits.TableHDU.from_columns([fits.Column(name, form, array=data) for name, (form, data) in columns.items()])
+    hdu.writeto(content := io.BytesIO())
+    content = content.getvalue().replace(b"77777", b" " * 5).replace(b"77.777", b" " * 6).replace(b"BPxRP", b"(B-R)")
+    stars = read(content).stars
+    assert (list(stars.name), stars.mag.tolist()) == ([GAIA_ID, "row 2"], [[17], [18]])
+    np.testing.assert_array_equal(stars.parallax, [10, np.nan])
+    assert "cannot be read" in refusal(content.replace(b"'F8.3", b"'?8.3"))
+
+
 def test_a_second_table_in_a_vizier_file_is_not_read_as_stars():
     assert "row 3" in refusal(VIZIER + "#Table\tsecond\nName\tTeff\n \tK\n----\t----\nWDJ0001\t9000\n")
 

@@ -137,7 +137,9 @@ def test_spectral_type_rule(helium):
 
 def test_types_are_joined_by_gaia_id_or_name(tmp_path):
     types = tmp_path / "types.csv"
-    types.write_text(f"gaiaedr3,name,spectype\n{GAIA_ID},,DB\n{int(GAIA_ID) - 1},,DA\n,wd1-2,DA\n,e,DA\n,e,DB\n,f,DB\n")
+    types.write_text(
+        f"gaiaedr3,name,spectype\n{GAIA_ID}.0,,DB\n{int(GAIA_ID) - 1},,DA\n,wd1-2,DA\n,e,DA\n,e,DB\n,f,DB\n"
+    )
     names = [f"Gaia DR3 {GAIA_ID}", "WD 1-2", str(int(GAIA_ID) + 1), "e"]
     text = "name,spectral_type,sdss_g,sdss_g_err\n" + "".join(f"{name},,18,0.1\n" for name in names) + "f,DA,18,0.1\n"
     catalogue = read(text, spectral_types=types)
