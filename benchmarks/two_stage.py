@@ -51,8 +51,9 @@ def main() -> None:
         "hierwd pool --algorithm two-stage": whole_command,
         "its reading and sampling alone": in_process,
     }
-    in_process(Path(), 0)  # compiles the kernels, once for this machine
     with tempfile.TemporaryDirectory() as folder:
+        for warm_up in (whole_command, in_process):  # the first run on a machine compiles the kernels
+            warm_up(Path(folder, "first"), 0)
         rounds = [[run(Path(folder, f"{seed}-{n}"), seed) for n, run in enumerate(programs.values())] for seed in SEEDS]
     draws, seconds = np.mean(rounds, axis=0).T
     print(f"{f'mean of {len(SEEDS)} seeds':34}{'effective':>10}{'CPU s':>8}{'per CPU s':>11}{'ratio':>7}")

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hierwd_hpc.arrays import Integers, Strings
 from hierwd_hpc.catalogue import read_columns
 from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.physics.ages import AgeGrid
@@ -155,13 +156,18 @@ def _read(file: Path, name: str, column: str | None) -> Iterator[_Imported]:
 
     drawn = chains.from_base9(numeric) | {key: numeric[key] for key in DRAWN if key in numeric} | {"log_age": log_age}
     labels = next((columns[by_lower[key]].astype(str) for key in _NAME_COLUMNS if key in by_lower), None)
-    members: dict[str, list[int]] = {}
-    for row in np.flatnonzero(finite).tolist():
-        members.setdefault(name if labels is None else str(labels[row]), []).append(row)
-    for star, rows in members.items():
+    kept = np.flatnonzero(finite)
+    for star, rows in [(name, kept)] if labels is None else _by_label(labels[kept], kept):
         mean, sd = (numeric[key][rows[0]] if key in numeric else np.nan for key in PRIOR_COLUMNS)
         chain = {key: values[rows].astype(np.float32) for key, values in drawn.items()}
         yield _Imported(star, chain, _checked_prior((mean, sd), star) if np.isfinite(sd) else None)
+
+
+def _by_label(labels: Strings, rows: Integers) -> list[tuple[str, Integers]]:
+    """The rows of each label, in the order in which the labels first appear."""
+    names, first, group, counts = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
+    members = np.split(rows[np.argsort(group, kind="stable")], np.cumsum(counts)[:-1])
+    return [(str(names[each]), members[each]) for each in np.argsort(first)]
 
 
 def _with_priors(

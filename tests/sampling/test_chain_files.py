@@ -63,6 +63,14 @@ def test_one_table_of_every_stars_draws(tmp_path, suffix):
     assert_exact(toys.pool(table, tmp_path / "run", column="A"))
 
 
+def test_stars_may_alternate_in_a_table(tmp_path):
+    draws = np.column_stack([toys.chain(y, 0.05, 100, seed=0) for y in (9.5, 9.1, 9.3)])
+    Table({"star": ["z", "a", "m"] * 100, "log_age": draws.ravel()}).write(tmp_path / "draws.csv")
+    hierwd_hpc.pool(tmp_path / "draws.csv", tmp_path / "run", methods="none")
+    assert list(hierwd_hpc.star_table(tmp_path / "run")["name"]) == ["z", "a", "m"]
+    assert hierwd_hpc.open_run(tmp_path / "run")["posterior/log_age"].values[0] == pytest.approx(draws)
+
+
 def test_the_chains_prior_is_divided_out_by_every_algorithm(tmp_path):
     files, run = res_files(tmp_path, toys.chains(prior=PRIOR)), tmp_path / "run"
     assert_exact(toys.pool(files, run, age_prior=PRIOR))
