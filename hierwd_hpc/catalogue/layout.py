@@ -82,7 +82,7 @@ def recognise(table: Table, options: ReadOptions) -> Layout:
 def dialect_of(names: Names) -> str:
     if "mass1" in names and "massratio" in names and names.first("stage", "stage1"):
         return "base9"
-    marks = names.every("wdid", "icrsra", "dparallax", "dteff", "dpsg", "dsg", "ebmv")
+    marks = names.every("wdid", "icrsra", "dparallax", "dteff", "dpc", "dpsg", "dsu", "dsg", "dsr", "ebmv")
     return "montreal" if len(marks) > 1 else ""
 
 

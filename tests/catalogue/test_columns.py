@@ -53,6 +53,7 @@ ARCHIVES = {
     "UKIDSS": ("yAperMag3=16 yAperMag3Err j_1AperMag3=15 j_1AperMag3Err", {"mko_y": 16, "mko_j": 15}),
     "GALEX": ("FUVmag=20 e_FUVmag nuv_mag=19 nuv_magerr", {"galex_fuv": 20, "galex_nuv": 19}),
     "Johnson": ("B=16 e_B V=15 e_V I=14 e_I", {"johnson_b": 16, "johnson_v": 15, "cousins_i": 14}),
+    "Montreal, few columns": ("sg=17.3 Dsg=0.1 sr=17.2 Dsr=0.1", {"sdss_g": 17.3, "sdss_r": 17.2}),
     "Montreal": (
         "wdid=x icrsra=1 gaiaedr3=1 V=17.2 DV=0.1 J=15 DJ=0.1 sg=17.3 Dsg=0.1 PS_g=17.4 DPS_g=0.1 "
         "G=17 DG=0.01 BP=17.1 RP=16.8",
