@@ -23,7 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning.
 _ARITHMETIC: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 # Code that allocates nothing need not count references to its arrays, which would take a third of its time.
-_INTERNAL = _ARITHMETIC | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = _ARITHMETIC | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _cache_roots() -> Iterator[Path]:

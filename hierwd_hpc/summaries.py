@@ -180,7 +180,7 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
 def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     groups, keys = found["groups"], ("gamma", "tau", "age_gyr")
     yield from _heading(name, found, f"{found['stars']:,} stars in {len(groups):,} groups")
-    rows = [(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr")]
+    rows: list[tuple[str, ...]] = [(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr")]
     for label, group in list(groups.items())[:_LISTED]:
         rows.append((_printable(label), f"{group['stars']:,}", *(interval(group[key], _ROWS[key][1]) for key in keys)))
     yield from columns(rows, "    ")
@@ -194,7 +194,7 @@ def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
 def _sensitivity(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     keys = ("gamma", "tau", "age_gyr")
     yield f"Sensitivity of {name} to the model"
-    rows = [("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr")]
+    rows: list[tuple[str, ...]] = [("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr")]
     for each in found["models"]:
         figures = (interval(each[key], _ROWS[key][1]) if key in each else "too few stars" for key in keys)
         rows.append((each["cooling"], each["ifmr"], f"{each['stars']:,}", *figures))

@@ -102,7 +102,8 @@ class _Target:
         self.scale = population.smoothness * np.sqrt((population.edges[2:] - population.edges[:-2]) / 2)
         bins = len(offset)
         self.exact = table[:_EXACT_STARS].astype(float)
-        self.centre, self.slope, self.bend = np.zeros(bins), np.zeros(bins), np.zeros((bins, bins))
+        self.centre: Floats = np.zeros(bins)
+        self.slope, self.bend = np.zeros(bins), np.zeros((bins, bins))
         self.mode = self._climb(np.zeros(bins - 1))
         for _ in range(12 if len(table) > _EXACT_STARS else 0):
             self._expand()

@@ -168,7 +168,8 @@ class Posterior:
             if line.max() > mode[0] + 0.01:
                 gamma, tau = gammas[[line.argmax()]], np.zeros(1)
         summary: dict[str, Any] = {"gamma": {"estimate": float(gamma[0])}, "tau": {"estimate": float(tau[0])}}
-        shares, weights = self.nodes.axes[2], np.ones(1)
+        shares = self.nodes.axes[2]
+        weights: Floats = np.ones(1)
         if self.population.outliers:
             log_likelihood = self.curves.scan(_Step(self.population, gamma, tau, shares.nodes).summed)[0]
             weights = Grid((shares,), log_likelihood[0, 0] + _log_prior(shares.nodes)).weights
@@ -232,18 +233,16 @@ class _Step:
         return self.population.components(gamma.ravel(), tau.ravel())
 
     def summed(self, curves: Floats) -> tuple[Floats, Floats]:
-        return sum(self._of(piece).sum(axis=0) for piece in self._pieces(curves)), NOTHING
+        return np.asarray(sum(self._of(piece).sum(axis=0) for piece in self._pieces(curves))), NOTHING
 
     def reweighted(self, replicates: int, seed: int, curves: Floats) -> tuple[Floats, Floats]:
         """For each replicate, the sum of the stars' weights and then the weighted sum at each node."""
-        streams, total = (
-            mix(mix(np.array([seed], dtype=np.uint64)) + np.arange(replicates, dtype=np.uint64)),
-            0.0,
-        )
+        streams = mix(np.add(mix(np.array([seed], dtype=np.uint64)), np.arange(replicates, dtype=np.uint64)))
+        total: Floats = np.zeros(())
         for piece in self._pieces(curves):
             weights = -np.log(((mix(streams[:, None] ^ curve_keys(piece)) >> np.uint64(11)) + 0.5) / 2**53)
-            total += np.column_stack([weights.sum(axis=1), weights @ self._of(piece).reshape(len(piece), -1)])
-        return np.asarray(total), NOTHING
+            total = total + np.column_stack([weights.sum(axis=1), weights @ self._of(piece).reshape(len(piece), -1)])
+        return total, NOTHING
 
     def _pieces(self, curves: Floats) -> list[Floats]:
         size = max(2**21 // int(np.prod([len(nodes) for nodes in self.nodes])), 1)

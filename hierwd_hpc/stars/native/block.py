@@ -179,7 +179,7 @@ def _put(summary: Floats, column: int, quantiles: tuple[float, float, float]) ->
 
 @routine
 def _describe_white_dwarf(summary: Floats, best: Floats, posterior: Posterior, cells: Cells, strips: int) -> None:
-    count = cells.count[:strips]
+    count = cells.length[:strips]
     _put(summary, _WD_MASS, marginal.mass_quantiles(posterior, cells, strips))
     _put(
         summary,

@@ -31,7 +31,7 @@ _THIN = 0.05  # dex of Teff: a strip narrower than this follows the ridge of bes
 class Cells(NamedTuple):
     # (strip,)
     helium: Integers
-    count: Integers  # of cells
+    length: Integers  # in cells
     wd_mass: Floats
     mass_width: Floats
     root_shear: Floats  # relative change of the root of the cooling age across the strip's masses
@@ -54,13 +54,13 @@ class Cells(NamedTuple):
 def new_cells(fineness: int) -> Cells:
     rows, cells = _MOST_ROWS * fineness, 3 * _CELLS * fineness
     strips = 2 * _STRIPS_PER_ROW * rows
-    helium, count = np.zeros((2, strips), dtype=np.int64)
+    helium, length = np.zeros((2, strips), dtype=np.int64)
     wd_mass, mass_width, root_shear, teff_shear, total = np.zeros((5, strips))
     root, root_width, log_teff, teff_width, chi2, distmod, variance, weight = np.zeros((8, strips, cells))
     teff_node = np.zeros((strips, cells), dtype=np.uint16)
-    per_strip = (helium, count, wd_mass, mass_width, root_shear, teff_shear, total)
+    per_strip = (helium, length, wd_mass, mass_width, root_shear, teff_shear, total)
     per_cell = (root, root_width, log_teff, teff_width, teff_node, chi2, distmod, variance, weight)
-    return Cells(*per_strip, *per_cell, np.zeros((rows, 2)))
+    return Cells._make([*per_strip, *per_cell, np.zeros((rows, 2))])
 
 
 @inline
@@ -178,7 +178,7 @@ def _fill_strip(
     teffs = len(nodes)
     # A long strip crosses bends in the tables and gets more cells.
     count = cells.root.shape[1] // 3 * (1 + (teff_span > 2 * _THIN) + (teff_span > 6 * _THIN))
-    cells.count[strip] = count
+    cells.length[strip] = count
     step = (old - young) / (count - 1)
     start, heavier = mass_node(wd_mass, teffs)
     log_prior = log_mass_prior(problem, progenitor_node(problem.progenitors, wd_mass))
@@ -214,10 +214,10 @@ def weigh(cells: Cells, strips: int) -> None:
     """Turn the log densities into sharpened weights, the largest of order 1."""
     peak = -np.inf
     for strip in range(strips):
-        for cell in range(cells.count[strip]):
+        for cell in range(cells.length[strip]):
             peak = max(peak, cells.weight[strip, cell])
     for strip in range(strips):
-        count, weight, root = cells.count[strip], cells.weight[strip], cells.root[strip]
+        count, weight, root = cells.length[strip], cells.weight[strip], cells.root[strip]
         for cell in range(count):
             weight[cell] = quick_exp(weight[cell] - peak) * root[cell] ** 3
         before = weight[1]

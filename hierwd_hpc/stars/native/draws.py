@@ -68,12 +68,10 @@ def _normal(uniform: float) -> float:
 
 @inline
 def _pick(cumulative: Floats, count: int, uniform: float) -> int:
-    target, index, span = uniform * cumulative[count - 1], np.uint64(0), np.uint64(count)
-    while span > np.uint64(1):
-        half = span >> np.uint64(1)
-        index += half * np.uint64(cumulative[index + half - np.uint64(1)] < target)
-        span -= half
-    return int(index)
+    target, index = uniform * cumulative[count - 1], 0
+    for each in range(count - 1):  # faster than bisection, whose branches cannot be foreseen
+        index += cumulative[each] < target
+    return index
 
 
 @inline
@@ -102,12 +100,12 @@ def place(points: Points, posterior: Posterior, cells: Cells, strips: int) -> No
     uniform, draws = points.uniform, len(points.root)
     _accumulate(posterior.of_strip, strips)
     for strip in range(strips):
-        _accumulate(posterior.of_cell[strip], cells.count[strip])
+        _accumulate(posterior.of_cell[strip], cells.length[strip])
     for draw in range(draws):
         points.strip[draw] = _pick(posterior.of_strip, strips, uniform[_STRIP, draw])
     for draw in range(draws):
         strip = points.strip[draw]
-        points.cell[draw] = _pick(posterior.of_cell[strip], cells.count[strip], uniform[_CELL, draw])
+        points.cell[draw] = _pick(posterior.of_cell[strip], cells.length[strip], uniform[_CELL, draw])
     for draw in range(draws):
         _move(points, draw, cells, uniform[_ACROSS, draw], uniform[_ALONG, draw])
 
@@ -136,11 +134,12 @@ def draw_progenitors(
             if progenitors.min_age <= age[draw] <= progenitors.max_age:
                 break
         deviate = _normal(uniform[_FOR_FEH, draw])
-        zams_mass[draw] = _on_path(progenitors.log_zams, node, step) + deviate * progenitors.log_zams_sd[node[0], step[0]]
+        log_zams = _on_path(progenitors.log_zams, node, step)
+        zams_mass[draw] = log_zams + deviate * progenitors.log_zams_sd[node[0], step[0]]
         feh[draw] = _on_path(progenitors.feh, node, step) + deviate * progenitors.feh_slope[node[0], step[0]]
     for draw in range(draws):
         log_age[draw] = 9 + math.log(clip(age[draw], progenitors.min_age, progenitors.max_age)) / LN10
-    for draw in range(draws):
+    for draw in range(draws):  # from its logarithm
         zams_mass[draw] = quick_exp(LN10 * zams_mass[draw])
 
 

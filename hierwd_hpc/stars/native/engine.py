@@ -76,9 +76,7 @@ class NativeEngine:
         for name, values in summarise(weights, self.grid).items():
             fits.column(name)[fitted] = values
         seeds = star_seeds(stars, seed)[fitted]
-        fits.drawn("log_age")[fitted] = draw_under_normal(
-            flat.curve[fitted], self.grid, *age_prior, draws, seeds
-        )
+        fits.drawn("log_age")[fitted] = draw_under_normal(flat.curve[fitted], self.grid, *age_prior, draws, seeds)
         return fits
 
 

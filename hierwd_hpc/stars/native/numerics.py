@@ -1,4 +1,7 @@
-"""Small numerical helpers of the kernels."""
+"""Small numerical helpers of the kernels.
+
+An index often passes through `max(index, 0)`. That tells the compiler that it does not count from the end.
+"""
 
 from hierwd_hpc.arrays import Floats
 from hierwd_hpc.compiled import inline

@@ -91,7 +91,7 @@ def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int
         of_lifetime = posterior.of_lifetime[strip]
         of_lifetime[:] = 0.0
         posterior.of_strip[strip] = 0.0
-        for cell in range(cells.count[strip]):
+        for cell in range(cells.length[strip]):
             root, weight, joint = cells.root[strip, cell], cells.weight[strip, cell], posterior.joint[strip, cell]
             cooling_age = root**4
             cooling_spread = (4 * root**3 * cells.root_width[strip, cell]) ** 2
@@ -121,7 +121,7 @@ def ignore_lifetimes(posterior: Posterior, cells: Cells, strips: int, nominal_li
     """Fill the weights of the cells and strips under the prior of `any_origin`."""
     for strip in range(strips):
         total = 0.0
-        for cell in range(cells.count[strip]):
+        for cell in range(cells.length[strip]):
             weight = cells.weight[strip, cell] / (cells.root[strip, cell] ** 4 + nominal_lifetime)
             posterior.of_cell[strip, cell] = weight
             total += weight
@@ -227,7 +227,7 @@ def moments(posterior: Posterior, cells: Cells, strips: int) -> tuple[float, flo
     best_strip = best_cell = 0
     least = np.inf
     for strip in range(strips):
-        for cell in range(cells.count[strip]):
+        for cell in range(cells.length[strip]):
             weight, distmod = posterior.of_cell[strip, cell] / total, cells.distmod[strip, cell]
             first += weight * distmod
             second += weight * (distmod**2 + cells.distmod_variance[strip, cell])

@@ -41,7 +41,7 @@ def single_stars(physics: Physics, feh: float, feh_err: float) -> Progenitors:
     feh_range = np.clip([feh - _REACH * feh_err, feh + _REACH * feh_err], *physics.lifetimes.feh[[0, -1]])
     # The table runs a little past the age limit, so that the limit cuts through cells and not beside them.
     longest = model.max_log_age + 0.1
-    turnoff = 10 ** physics.lifetimes.log_zams_mass(longest, np.linspace(*feh_range, 9)).min()
+    turnoff = 10 ** physics.lifetimes.log_zams_mass(longest, _across(feh_range, 9)).min()
     zams_range = np.array([min(turnoff, model.max_zams_mass / 2), model.max_zams_mass])
     build = _with_scatter if model.ifmr_scatter else _without_scatter
     masses, probability, *paths = build(physics, feh, feh_err, feh_range, zams_range, longest)
@@ -86,13 +86,17 @@ def any_origin() -> Progenitors:
     )
 
 
+def _across(ends: Floats, count: int) -> Floats:
+    return np.linspace(ends[0], ends[1], count)
+
+
 def _without_scatter(
     physics: Physics, feh: float, feh_err: float, feh_range: Floats, zams_range: Floats, longest: float
 ) -> tuple[Floats, ...]:
     """The mass fixes the ZAMS mass, and the path runs through [Fe/H]."""
-    masses = np.linspace(*np.clip(physics.ifmr.wd_mass(zams_range), MASSES[0], MASSES[-1]), 1024)
+    masses = _across(np.clip(physics.ifmr.wd_mass(zams_range), MASSES[0], MASSES[-1]), 1024)
     zams = physics.ifmr.zams_mass(masses)
-    metals = np.linspace(*feh_range, (14 if feh_err > 0.05 else 2) * STEPS_PER_CELL + 1)
+    metals = _across(feh_range, (14 if feh_err > 0.05 else 2) * STEPS_PER_CELL + 1)
     mass_density = np.exp(-0.5 * ((np.log10(zams) - IMF_MEAN) / IMF_SD) ** 2) * np.gradient(np.log(zams))
     if feh_err <= 0.05:  # the lifetime barely changes, so two cells of the right variance will do
         metals = np.clip(feh + np.sqrt(2) * feh_err * np.linspace(-1, 1, len(metals)), *feh_range)
@@ -121,7 +125,7 @@ def _with_scatter(
     lightest, heaviest = np.clip(mean_range + np.array([-6, 6]) * scatter, MASSES[0], MASSES[-1])
     masses = np.linspace(lightest, heaviest, int((heaviest - lightest) / scatter * 5) + 2)
     nodes = 15 if feh_err > 0.1 else 11 if feh_err > 0.01 else 1
-    metals = np.linspace(*feh_range, 2 * nodes + 1)[1::2]
+    metals = _across(feh_range, 2 * nodes + 1)[1::2]
     deviate = (metals - feh) / feh_err if nodes > 1 else np.zeros(1)
 
     # The lifetimes within reach of each mass: an ellipse in scatter and [Fe/H], widened off the IFMR's ends.

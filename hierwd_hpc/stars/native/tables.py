@@ -26,7 +26,7 @@ class Tables(NamedTuple):
     track_masses: Floats  # (track,)
     track_index: Integers  # the lighter of the two tracks around each step of _TRACK_STEP in mass
     tracks: Floats  # (track, root) log Teff
-    # An extrapolated track can warm for a while. These never do, so they can be searched by bisection.
+    # An extrapolated track can warm for a while. These never do, so they can be searched.
     coolest_so_far: Floats
     hottest_to_come: Floats
 
@@ -41,7 +41,7 @@ def tables_for(physics: Physics, bands: tuple[str, ...]) -> tuple[Tables, Tables
             extinction=np.tile(physics.extinction_ratios(atmosphere.log_teff, bands).T, MASS_NODES).copy(),
             typical_extinction=physics.extinction_ratios(4.0, bands),
             track_masses=cooling.masses,
-            track_index=np.searchsorted(cooling.masses[1:-1], np.arange(0, 2, _TRACK_STEP) + _TRACK_STEP / 2).astype(np.uint16),
+            track_index=np.searchsorted(cooling.masses[1:-1], np.arange(0.5, 2 / _TRACK_STEP) * _TRACK_STEP),
             tracks=cooling.table,
             coolest_so_far=np.minimum.accumulate(cooling.table, axis=1),
             hottest_to_come=np.maximum.accumulate(cooling.table[:, ::-1], axis=1)[:, ::-1].copy(),
@@ -54,7 +54,7 @@ def tables_for(physics: Physics, bands: tuple[str, ...]) -> tuple[Tables, Tables
 @inline
 def track_of(tables: Tables, wd_mass: float) -> tuple[int, float]:
     """The lighter of the two tracks around a mass, and the weight of the heavier."""
-    masses, index = tables.track_masses, tables.track_index[max(int(wd_mass / _TRACK_STEP), 0)] + 0
+    masses, index = tables.track_masses, max(tables.track_index[max(int(wd_mass / _TRACK_STEP), 0)], 0)
     return index, (wd_mass - masses[index]) / (masses[index + 1] - masses[index])
 
 
@@ -73,9 +73,11 @@ def teff_at(tracks: Floats, track: tuple[int, float], root: float) -> float:
 @inline
 def root_at(falling_tracks: Floats, track: tuple[int, float], log_teff: float) -> float:
     """The cooling age at a log Teff, or the nearer end of the track."""
-    node, half = 0, (ROOTS - 1) // 2
-    while half:
-        node += half * (teff_at_node(falling_tracks, track, node + half) > log_teff)
-        half //= 2
+    node, stride = 0, (ROOTS - 1) // 8
+    while stride:  # by eighths: counting has no branches to mispredict, and bisection has
+        hotter = 0
+        for part in range(1, 8):
+            hotter += teff_at_node(falling_tracks, track, node + part * stride) > log_teff
+        node, stride = node + hotter * stride, stride // 8
     before, after = teff_at_node(falling_tracks, track, node), teff_at_node(falling_tracks, track, node + 1)
     return FIRST_ROOT + ROOT_STEP * (node + clip((before - log_teff) / max(before - after, 1e-12), 0.0, 1.0))
