@@ -19,7 +19,7 @@ _SHOWN = 24
 _MOST_NUMBERS = 5_000_000  # in a profile, which has one for each estimate at each tau
 _LABELS = {"individual": "Individual", "pooled": "One value", "james-stein": "James-Stein"}
 _LABELS |= {method: look.label for method, look in LOOKS.items()}
-_TAU = r"$\tau$, spread of the true values (units of the estimates)"
+_TAU = r"$\tau$, spread (units of the estimates)"
 _VALUE = "True value (units of the estimates)"
 
 

@@ -85,6 +85,9 @@ def history(found: Found, varied: Found | None) -> Iterator[Plot]:
 
 
 def check(results: Results, method: str) -> Iterator[Plot]:
+    found = results.populations[method]
+    if 0 in (found["options"]["tau"], found["tau"].get("estimate")):
+        return  # every star then has the population's one age, and the two would agree whatever the data
     grid, (stacked, expected) = results.store.grid, _stacked_and_expected(results, method)
     count, edges, look = stacked.sum(), gyr(grid.edges), LOOKS[method]
     limits = age_range(grid, [stacked, expected], tail=0.005)
@@ -186,7 +189,8 @@ def _compared(labels: Sequence[str], rows: Mapping[str, Sequence[Found]], *, spr
     if spread:
         taus = {method: np.array([ends(found["tau"]) for found in each]).T.clip(0) for method, each in rows.items()}
         forest(axes[1], labels, taus)
-        axes[1].set_xlabel(TAU)
+        reach = max(np.max(list(taus.values())), 0.01)
+        axes[1].set(xlabel=TAU, xlim=(-0.03 * reach, 1.05 * reach))
     legend(figure)
     return figure
 

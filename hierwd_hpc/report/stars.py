@@ -17,10 +17,11 @@ from hierwd_hpc.stars.chains import evenly
 LISTED = 24  # stars in the table and among the intervals
 _DENSITIES = 12
 _MOST_DRAWS = 2000
+_TALLEST = 8  # times the case-by-case peak, which a spike at tau = 0 would otherwise flatten
 _LABELS = {
     "log_age": AGE,
     "feh": "[Fe/H] (dex)",
-    "distmod": "Distance modulus (mag)",
+    "distmod": "Dist. modulus (mag)",
     "zams_mass": r"ZAMS mass ($M_\odot$)",
 }
 _PLANES = (("log_age", "feh"), ("log_age", "distmod"), ("log_age", "zams_mass"), ("distmod", "zams_mass"))
@@ -56,7 +57,8 @@ def densities(results: Results) -> Iterator[Plot]:
         axes.fill_between(gyr(grid.centres), per_gyr[ALONE], color=PALE, alpha=0.4, linewidth=0)
         for method, density in per_gyr.items():
             axes.plot(gyr(grid.centres), density, **line_of(method))
-        axes.set(xlim=age_range(grid, list(chances.values()), tail=0.02), ylim=(0, None))
+        top = min(1.05 * np.max(list(per_gyr.values())), _TALLEST * per_gyr[ALONE].max())
+        axes.set(xlim=age_range(grid, list(chances.values()), tail=0.02), ylim=(0, top))
         axes.set_title(literal(results.stars.name[row], 20))
         axes.locator_params(nbins=4)
     figure.supxlabel(AGE)

@@ -1,0 +1,167 @@
+"""The page, the files, and the commands that write them."""
+
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+
+import hierwd_hpc
+from hierwd_hpc.cli import main
+from hierwd_hpc.physics.forward import load_physics
+from hierwd_hpc.report import page as html_page
+from hierwd_hpc.report.style import BLUE, VERMILION
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+class Parsed(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(html)
+        self.text = " ".join(self.texts)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture
+def words_of(monkeypatch, tmp_path):
+    """The text of a run's page, without the cost of drawing its figures."""
+    monkeypatch.setattr(html_page, "_image", lambda name, figure: "")
+
+    def read(run):
+        hierwd_hpc.write_report(run, tmp_path / "words.html")
+        return Parsed((tmp_path / "words.html").read_text(encoding="utf-8"))
+
+    return read
+
+
+def test_the_page_is_self_contained_and_names_stay_text(halo_page, hostile_names):
+    page = Parsed(halo_page.read_text(encoding="utf-8"))
+    assert page.links and all(link.startswith(("#", "data:image/svg+xml;base64,")) for link in page.links)
+    assert not {"script", "link"} & set(page.tags)
+    for name in hostile_names:
+        assert name.replace("\x07", "\N{REPLACEMENT CHARACTER}") in page.texts
+
+
+def test_the_page_states_the_results(halo_page, halo_run):
+    page, summary = Parsed(halo_page.read_text(encoding="utf-8")), hierwd_hpc.summary(halo_run)
+    found = summary["population"]["fb"]
+    assert found["describes"] in page.text
+    assert "{p50:.2f} ({p16:.2f}, {p84:.2f})".format(**found["mean_age_gyr"]) in page.texts
+    assert page.texts.count("interloper") == 2  # among the stars and among the outliers
+    assert "blank was not fitted" in page.text and "preset = halo" in page.text
+    assert set(summary["citations"]) <= set(page.texts)
+    flags = page.texts[page.texts.index("Meaning") :]
+    assert {name: int(flags[flags.index(name) + 1]) for name in summary["stars"]["flags"]} == summary["stars"]["flags"]
+
+
+def test_the_page_has_groups_and_sensitivity(disk_run, words_of):
+    page, summary = words_of(disk_run), hierwd_hpc.summary(disk_run)
+    assert {"north", "south", "$<b>"} <= set(page.texts)
+    spread = summary["sensitivity"]["histogram"]["age_gyr"]["between_models"]
+    assert page.texts[page.texts.index("Spread between models") + 1] == f"{spread:.2f}"
+    assert "24 of 90 stars" in page.text and "keeps no draws" in page.text
+
+
+def test_a_run_outlives_its_model_files(tmp_path, words_of):
+    ifmr = tmp_path / "ifmr.txt"
+    ifmr.write_text("0.8 0.5\n8 1.3\n")
+    options = {"methods": "none", "draws": 0, "workers": 1, "progress": False}
+    hierwd_hpc.fit(hierwd_hpc.simulate(1), tmp_path / "run", ifmr=str(ifmr), **options)
+    ifmr.unlink()
+    load_physics.cache_clear()
+    assert "diagram needs the model's tables" in words_of(tmp_path / "run").text
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
+def test_a_browser_draws_the_figures_and_runs_no_name(halo_page, hostile_names, tmp_path):
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync" + " --no-sandbox" * (os.geteuid() == 0)
+    picture = tmp_path / "page.png"
+    view = [f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1000,1400", f"--screenshot={picture}"]
+    command = [CHROMIUM, *flags.split(), *view, "--dump-dom", halo_page.as_uri()]
+    page = Parsed(subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=300).stdout)
+    assert "script" not in page.tags and hostile_names[0] in page.texts
+    assert page.tags.count("img") == halo_page.read_text(encoding="utf-8").count('<img id="')
+    pixels = imread(picture)[..., :3]
+    histogram = 1 - 0.45 * (1 - np.array(to_rgb(BLUE)))  # FB's posterior, over white
+    assert (np.abs(pixels - histogram).max(axis=-1) < 0.02).sum() > 3000
+    assert (np.abs(pixels - to_rgb(VERMILION)).max(axis=-1) < 0.05).any()  # EB-log's marks
+
+
+@pytest.mark.parametrize(("kind", "start"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
+def test_figure_files_are_written_and_only_a_reports_are_replaced(kind, start, lone_run, tmp_path, capsys):
+    out, folder = tmp_path / "new" / "page.html", tmp_path / "figures"
+    command = ["report", str(lone_run), "--out", str(out), "--figure-dir", str(folder), "--figure-format", kind]
+    assert main(command) == 0
+    first = {path.name: path.read_bytes() for path in (out, *folder.iterdir())}
+    assert {name for name, content in first.items() if content.startswith(start)} == {
+        f"{name}.{kind}" for name in ("intervals", "densities", "photometry-1")
+    }
+    assert main(command) == 0
+    assert {path.name: path.read_bytes() for path in (out, *folder.iterdir())} == first
+
+    (mine := folder / f"densities.{kind}").write_text("my own figure")
+    out.unlink()
+    assert main(command) == 2 and "--overwrite" in capsys.readouterr().err
+    assert mine.read_text() == "my own figure" and not out.exists()
+
+
+def test_another_page_is_replaced_only_on_request(lone_run, tmp_path):
+    (out := tmp_path / "index.html").write_text("<p>mine</p>")
+    assert main(["report", str(lone_run), "--out", str(out)]) == 2
+    assert out.read_text() == "<p>mine</p>"
+    assert main(["report", str(lone_run), "--out", str(out), "--overwrite"]) == 0
+    assert "no colour-magnitude diagram" in out.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("RUN --out page.pdf", "ends in .html"),
+        ("RUN --out folder.html", "is a folder"),
+        ("RUN --out file/page.html", "cannot write"),
+        ("RUN --out page.html --figure-dir file", "cannot write"),
+        ("RUN --out page.html --figure-format png", "--figure-dir"),
+        ("RUN --out page.html --star nobody", "no star 'nobody'"),
+        ("RUN --out page.html" + " --star 1" * 25, "at most 24"),
+        ("absent --out page.html", "no such run"),
+        ("folder.html --out page.html", "is not a run"),
+    ],
+)
+def test_bad_requests_are_refused(arguments, message, lone_run, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "folder.html").mkdir()
+    (tmp_path / "file").touch()
+    assert main(["report", *(str(lone_run) if word == "RUN" else word for word in arguments.split())]) == 2
+    assert message in capsys.readouterr().err
+    assert {path.name for path in tmp_path.iterdir()} == {"folder.html", "file"}
+
+
+def test_the_normal_command_writes_its_report(tmp_path, capsys):
+    assert main(["normal", "lmc", "--bootstrap", "0", "--report", str(tmp_path / "lmc.html")]) == 0
+    page = Parsed((tmp_path / "lmc.html").read_text(encoding="utf-8"))
+    gamma = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("eb-log")).split()[1]
+    assert page.tags.count("img") == 3 and page.texts[page.texts.index("EB-log") + 1] == gamma
+
+
+def test_the_example_writes_its_report_twice_and_spares_other_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(html_page, "_image", lambda name, figure: name)
+    for _ in range(2):
+        assert main(["example", "--out", str(tmp_path)]) == 0
+        page = Parsed((tmp_path / "report.html").read_text(encoding="utf-8"))
+        assert {"J1102+4113", "fb-posterior", "posteriors-4"} <= set(page.texts)
+    (tmp_path / "stars.csv").write_text("my own stars")
+    assert main(["example", "--out", str(tmp_path)]) == 2
+    assert (tmp_path / "stars.csv").read_text() == "my own stars"
