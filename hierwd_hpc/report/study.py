@@ -1,7 +1,7 @@
 """The report of a study: its tables, and for each setting the counterpart of the paper's figure of it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +42,7 @@ def study_page(path: Path, chosen: Sequence[str] = ()) -> Page:
         f"{results.description}.",
         [
             Section("Summary", [*(Text(f"{text}.", warning=True) for text in results.warnings), _overview(results)]),
-            Section("Tables", [*_left_out(listed, names, f"{RESULTS} has them all"), *map(_table, tables(rows))]),
+            Section("Tables", [*_left_out(listed, names, f"{RESULTS} has them all"), *_tables(rows)]),
             Section(
                 "Setting by setting",
                 [*_left_out(detailed, names, "choose others with --setting"), *_details(store, detailed)],
@@ -61,10 +61,10 @@ def _left_out(shown: Sequence[str], names: Sequence[str], advice: str) -> list[P
     return [Text(f"These are {len(shown)} of the {len(names):,} settings; {advice}.")] * (len(shown) < len(names))
 
 
-def _table(table: tuple[str, list[str], list[list[str]]]) -> Table:
-    title, header, rows = table
-    cells = [[name, *(cell.replace("+-", "±") for cell in scores)] for name, *scores in rows]
-    return Table(header, cells, f"{title.replace('+-', '±')}.")
+def _tables(rows: Sequence[Row]) -> Iterator[Part]:
+    for title, header, lines in tables(rows):
+        yield Text(f"{title.replace('+-', '±')}:")
+        yield Table(header, [[name, *(cell.replace(" +- ", "±") for cell in cells)] for name, *cells in lines])
 
 
 def _overview(results: Results) -> Plot:

@@ -32,6 +32,7 @@ def tables(rows: Sequence[Row]) -> list[Table]:
     def by_method(score: str, methods: Sequence[str] = ESTIMATORS) -> dict[str, tuple[str, str]]:
         return {TITLES[method]: (method, score) for method in methods}
 
+    places = 3 if all((row["mae_se"] or 0) >= 0.0005 for row in rows) else 4
     key = " +- Monte Carlo error" + " (the paper's)" * has_paper
     groups = {
         "EB gives tau = 0": ("eb", "tau_zero_percent"),
@@ -39,11 +40,11 @@ def tables(rows: Sequence[Row]) -> list[Table]:
         "FB covers tau": ("fb", "tau_coverage_percent"),
     }
     return [
-        table(f"Mean absolute error of log10 age, in dex{key}", by_method("mae"), 4),
-        table(f"Root mean squared error of log10 age, in dex{key}", by_method("rmse"), 4),
+        table(f"Mean absolute error of log10 age, in dex{key}", by_method("mae"), places),
+        table(f"Root mean squared error of log10 age, in dex{key}", by_method("rmse"), places),
         table(f"Stars whose age pooling improves, in percent{key}", by_method("improved_percent", POOLED), 1),
         table("Stars whose 68% interval covers their true age, in percent", by_method("coverage_percent"), 1),
-        table("Groups, in percent; FB's intervals are of 68%", groups, 1),
+        table("Groups in which EB finds no spread, or FB's 68% interval covers the truth, in percent", groups, 1),
     ]
 
 

@@ -1,6 +1,7 @@
 """A study from end to end: its files, and that resuming, growing and other workers change no number."""
 
 import csv
+import re
 import shutil
 
 import numpy as np
@@ -228,7 +229,8 @@ def test_the_report_shows_the_stored_numbers(whole, tmp_path):
     page = tmp_path / "study.html"
     assert main(["report", str(whole), "--out", str(page), "--setting", "I"]) == 0
     row = study(whole).rows[0]
-    assert f"<td>{row['mae']:.4f} ± {row['mae_se']:.4f} (0.028)</td>" in page.read_text(encoding="utf-8")
+    shown = re.findall(r"<td>([\d.]+)±([\d.]+) \(0.028\)</td>", page.read_text(encoding="utf-8"))
+    assert list(map(float, shown[0])) == pytest.approx([row["mae"], row["mae_se"]], abs=0.0005)
     assert page.read_text(encoding="utf-8").count("<img") == 2
 
     gamma, tau, gain = hierwd_hpc.figures(whole, settings="large")["setting-2-large"].axes[-3:]
