@@ -1,9 +1,12 @@
 import shutil
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
-from cluster import one_node
+from cluster import one_node, runs
+
+import hierwd_hpc
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +40,19 @@ def here(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=":")
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def unbroken_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    with chdir(folder):
+        hierwd_hpc.simulate(runs.STARS, "stars.csv")
+        assert runs.fit_here() == 0
+    return folder
+
+
+@pytest.fixture
+def unbroken(unbroken_folder, here):
+    """The store of the small fit, made in one go by one process. Its stars.csv is in the working directory."""
+    shutil.copy(unbroken_folder / "stars.csv", here)
+    return unbroken_folder / "run"

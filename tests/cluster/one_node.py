@@ -106,6 +106,7 @@ class Slurm:
 def cluster_file(folder, **settings):
     """Write a file for two one-core SLURM jobs on loopback, changed by `settings`."""
     usual = {"type": "slurm", "jobs": 2, "cores": 1, "memory": "2GB", "interface": "lo", "wait": "3m"}
+    usual["nanny"] = False  # which halves the time that a job takes to start
     path = folder / "cluster.yaml"
     path.write_text(yaml.safe_dump(usual | settings))
     return path

@@ -12,7 +12,7 @@ from hierwd_hpc.errors import HierwdError, InputError
 
 
 def test_jobs_bring_one_thread_workers_and_leave_nothing_behind(slurm, here):
-    with Runner(cluster_file(here, jobs=1, cores=2, scheduler_interface="lo")) as runner:
+    with Runner(cluster_file(here, jobs=1, cores=2, nanny=True, scheduler_interface="lo")) as runner:
         assert slurm.jobs() == []
         workers = [found for _, found in runner.map(partial(chores.meet, here, 2), "ab", label=None)]
         (job,) = slurm.jobs()
@@ -31,7 +31,7 @@ def test_jobs_bring_one_thread_workers_and_leave_nothing_behind(slurm, here):
 
 def test_adaptive_jobs_follow_the_work(slurm, here, monkeypatch):
     monkeypatch.setattr(fleet, "_SURPLUS", 1.0)
-    with Runner(cluster_file(here, jobs={"maximum": 2}, nanny=False)) as runner:
+    with Runner(cluster_file(here, jobs={"maximum": 2})) as runner:
         for _ in runner.map(chores.square, [2], label=None):
             assert len(slurm.jobs()) == 1
         found = runner.map(partial(chores.meet, here, 2), range(8), label=None)
@@ -40,7 +40,7 @@ def test_adaptive_jobs_follow_the_work(slurm, here, monkeypatch):
 
 
 def test_a_retiring_worker_finishes_its_block(slurm, here):
-    with Runner(cluster_file(here, jobs=1, lifetime="1s", nanny=False)) as runner:
+    with Runner(cluster_file(here, jobs=1, lifetime="1s")) as runner:
         jobs = dict(runner.map(partial(chores.nap, here, 1.5), range(2), label=None))
     assert jobs[0] != jobs[1]
     assert [path.read_text() for path in here.glob("runs-*")] == [".", "."]

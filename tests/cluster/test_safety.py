@@ -56,7 +56,7 @@ def has_ended(process):
 def test_only_a_client_with_the_runs_key_is_admitted(kind, here, request, monkeypatch):
     if kind == "slurm":
         request.getfixturevalue("slurm")
-        cluster = cluster_file(here, jobs=1, nanny=False)
+        cluster = cluster_file(here, jobs=1)
     else:
         monkeypatch.setattr("tempfile.tempdir", str(here))
         cluster = here / "local.yaml"
@@ -120,7 +120,7 @@ def test_busy_local_workers_end_with_their_driver(here, number):
 
 
 def test_a_busy_job_ends_by_itself_when_the_drivers_node_is_lost(slurm, here):
-    with driver(cluster_file(here, jobs=1)) as process:
+    with driver(cluster_file(here, jobs=1, nanny=True)) as process:
         (worker,) = until(lambda: hanging_workers(here), "a worker")
         for janitor in psutil.Process(process.pid).children():
             janitor.kill()

@@ -1,0 +1,44 @@
+"""The small fit that the tests repeat in many ways, and the means to compare its stores."""
+
+import hashlib
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+from hierwd_hpc.cli import main
+
+STARS, BLOCKS = 28, 5
+POOLING = ["--method", "eb", "--algorithm", "mcem", "--bootstrap", "0"]
+OPTIONS = ["--block-size", "6", "--draws", "200", *POOLING]
+
+
+def fit_arguments(out="run"):
+    return ["fit", "stars.csv", "--out", str(out), *OPTIONS]
+
+
+def fit_here(*options, out="run"):
+    """Fit in this process, and return the exit status."""
+    return main([*fit_arguments(out), "--workers", "1", *options])
+
+
+@contextmanager
+def driver(*arguments):
+    """`hierwd` in a process of its own, which does not outlive the block."""
+    command = [sys.executable, "-m", "hierwd_hpc", *map(str, arguments)]
+    with subprocess.Popen(command) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def contents(store):
+    """A checksum of each file of a store, but for those that hold its progress and its date."""
+    files = {str(path.relative_to(store)): path for path in Path(store).rglob("*") if path.is_file()}
+    del files["zarr.json"]
+    return {
+        name: hashlib.sha256(path.read_bytes()).hexdigest()
+        for name, path in files.items()
+        if not name.startswith("progress/")
+    }

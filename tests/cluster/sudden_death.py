@@ -1,0 +1,59 @@
+"""`python -m cluster.sudden_death` leaves run0, run1... each from a driver that was killed by SIGKILL.
+
+A moment is a count of changes to the file system, so it falls within the run however busy the machine is. Moments
+are drawn at random along each stage of an unbroken run. The drivers are forked, to pay for the imports once.
+"""
+
+import itertools
+import os
+import random
+import signal
+import sys
+
+from cluster.runs import fit_here
+
+KILLS = {"laying out": 4, "storing results": 11, "mcem": 5}
+CHANGES = {"os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir"}
+
+
+def at_each_change(action):
+    def listen(event, arguments):
+        if event in CHANGES or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)):
+            action(str(arguments[0]))
+
+    sys.addaudithook(listen)
+
+
+def stage_of(path):
+    if ".tmp" in path:
+        return "laying out"
+    return "mcem" if "mcem-" in path or "progress/zarr." in path else "storing results"
+
+
+def draw_moments(stages):
+    chance = random.Random(0)
+    for stage, kills in KILLS.items():
+        moments = [moment for moment, each in enumerate(stages) if each == stage]
+        for stretch in range(kills):
+            yield moments[int((stretch + chance.random()) / kills * len(moments))]
+
+
+def fit_and_die(out, moment):
+    changes = itertools.count()
+    at_each_change(lambda path: next(changes) == moment and os.kill(os.getpid(), signal.SIGKILL))
+    os._exit(fit_here("--quiet", out=out))
+
+
+def main():
+    fit_here("--quiet", out="warm-up")
+    stages = []
+    at_each_change(lambda path: stages.append(stage_of(path)))
+    fit_here("--quiet", out="counted")
+    for number, moment in enumerate(draw_moments(stages)):
+        if (child := os.fork()) == 0:
+            fit_and_die(f"run{number}", moment)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
+
+
+if __name__ == "__main__":
+    main()

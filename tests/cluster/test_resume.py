@@ -1,0 +1,143 @@
+"""Runs that are killed, damaged or started twice, and what the same command then does."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from cluster.runs import BLOCKS, contents, fit_here
+
+import hierwd_hpc
+from hierwd_hpc.cli import main
+from hierwd_hpc.store import RunStore
+
+
+def written_at(run):
+    """When each finished block of curves was written."""
+    if not Path(run).exists():
+        return {}
+    done = set(range(BLOCKS)) - set(RunStore(run).pending())
+    return {block: Path(run, f"curves/likelihood/c.{block}.0").stat().st_mtime_ns for block in done}
+
+
+def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, here, caplog):
+    subprocess.run([sys.executable, "-m", "cluster.sudden_death"], check=True)
+    blocks_kept = set()
+    for run in (f"run{number}" for number in range(20)):
+        before = written_at(run)
+        assert fit_here("--quiet", out=run) == 0
+        assert contents(run) == contents(unbroken)
+        assert before.items() <= written_at(run).items()
+        blocks_kept.add(len(before))
+    assert blocks_kept > {0, BLOCKS}  # some died before, some during and some after the fits
+    assert "MCEM resumes after iteration" in caplog.text
+    assert not list(here.glob(".*"))
+
+
+def test_the_comparison_tells_runs_apart(unbroken):
+    assert fit_here("--seed", "1") == 0
+    different = {name for name, _ in contents("run").items() ^ contents(unbroken).items()}
+    assert different >= {"posterior/log_age/c.0.0.0", "population/eb/zarr.json"}
+
+
+DAMAGE = {
+    "truncated": lambda chunk: chunk.write_bytes(chunk.read_bytes()[:-10]),
+    "zeroed": lambda chunk: chunk.write_bytes(bytes(chunk.stat().st_size)),
+    "missing": Path.unlink,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_chunk_is_named_and_then_redone(unbroken, damage, capsys):
+    shutil.copytree(unbroken, "run")
+    before = written_at("run")
+    DAMAGE[damage](Path("run/curves/likelihood/c.3.0"))
+    assert main(["pool", "run"]) == 1
+    assert "run/curves/likelihood/c.3.0 is missing or damaged" in capsys.readouterr().err
+    assert fit_here() == 0
+    assert contents("run") == contents(unbroken)
+    assert [block for block, time in written_at("run").items() if time != before[block]] == [3]
+
+
+def test_a_damaged_chunk_of_the_input_is_written_again(unbroken):
+    shutil.copytree(unbroken, "run")
+    DAMAGE["truncated"](Path("run/observed_data/mag/c.1.0"))
+    assert fit_here() == 0
+    assert contents("run") == contents(unbroken)
+
+
+def test_other_input_or_settings_are_refused_by_name(unbroken, capsys):
+    shutil.copytree(unbroken, "run")
+    assert fit_here("--seed", "7", "--ifmr", "williams") == 2
+    refusal = capsys.readouterr().err
+    assert "seed was 0 and is now 7" in refusal
+    assert "is now 'williams'" in refusal
+    Path("stars.csv").write_text("".join(Path("stars.csv").read_text().splitlines(keepends=True)[:-1]))
+    assert fit_here() == 2
+    assert "catalogue differs" in capsys.readouterr().err
+    assert contents("run") == contents(unbroken)
+
+
+def test_failing_blocks_are_reported_and_the_rest_kept_but_never_read_as_a_whole(unbroken, monkeypatch, capsys):
+    write = RunStore.write_fits
+
+    def write_even_blocks(store, block, fits):
+        if block % 2:
+            raise FloatingPointError("an odd block")
+        write(store, block, fits)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(RunStore, "write_fits", write_even_blocks)
+        assert fit_here() == 1
+    assert "2 of 5 blocks failed" in capsys.readouterr().err
+    assert main(["status", "run"]) == 0
+    report = capsys.readouterr().out
+    assert "run is stopped. 5 blocks: 3 done, 0 pending, 2 failed" in report
+    assert "block 1 and 1 more failed: FloatingPointError: an odd block" in report
+
+    for command in ("summary run", "pool run", "export run stars.ecsv", "report run --out run.html"):
+        assert main(command.split()) == 2
+        assert "unfinished (3 of 5 blocks done)" in capsys.readouterr().err
+    with pytest.raises(hierwd_hpc.InputError, match="unfinished"):
+        hierwd_hpc.open_run("run")
+
+    assert fit_here("--dry-run") == 0
+    assert "28 stars in 5 blocks, of which 2 remain" in capsys.readouterr().out
+    assert fit_here() == 0
+    assert contents("run") == contents(unbroken)
+    assert hierwd_hpc.status("run")["failures"] == {}
+
+
+def test_a_full_disk_ends_in_a_message_and_the_run_resumes(unbroken, here):
+    """Files are limited in size: first to less than the store's description, then to less than a block's draws."""
+    script = """
+import resource
+from cluster.runs import fit_here
+for limit in (100, 50_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, 50_000))
+    print(fit_here("--quiet", "--draws", "5000"))
+"""
+    reply = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert reply.stdout.split() == ["1", "1"]
+    assert [line.partition(" (")[0] for line in reply.stderr.splitlines()] == [
+        "hierwd: the disk or the quota is full"
+    ] * 2
+    assert hierwd_hpc.status("run")["state"] == "stopped"
+    assert fit_here("--draws", "5000") == 0
+    assert hierwd_hpc.status("run")["state"] == "finished"
+    assert not list(here.glob(".*"))
+
+
+def test_of_two_drivers_that_start_together_the_slower_is_refused(unbroken, here, monkeypatch, capsys):
+    lay_out = RunStore.lay_out
+
+    def be_overtaken(*arguments, **options):
+        lay_out(*arguments, **options)
+        shutil.copytree(unbroken, "run")
+
+    monkeypatch.setattr(RunStore, "lay_out", be_overtaken)
+    assert fit_here() == 2
+    assert "has just been made by another hierwd" in capsys.readouterr().err
+    assert contents("run") == contents(unbroken)
+    assert not list(here.glob(".*"))
