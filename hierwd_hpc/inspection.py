@@ -13,7 +13,8 @@ def status(run: str | os.PathLike[str]) -> dict[str, Any]:
     """The progress of a run or a study, even while it is going on.
 
     `state` is "finished", "running" or "stopped". `blocks` counts the `total`, `done`, `pending` and `failed`,
-    and `failures` gives the cause for each failed block. `pooled` lists a run's methods.
+    and `failures` gives the cause for each failed block. `pooled` lists a run's methods, and `mcem` counts the
+    iterations of each MCEM that has yet to converge.
     """
     store = BlockStore.of_any_kind(run)
     running, undone = store.running(), set(store.pending())
@@ -28,6 +29,7 @@ def status(run: str | os.PathLike[str]) -> dict[str, Any]:
             "failed": len(failures),
         },
         "failures": failures,
+        "mcem": {name.removeprefix("mcem-"): len(state["trace"]) for name, state in store.checkpoints().items()},
         "pooled": list(RunStore(store.path).populations()) if store.attrs["hierwd_store"] == RunStore.KIND else [],
     }
 

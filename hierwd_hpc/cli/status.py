@@ -21,6 +21,8 @@ def run(args: argparse.Namespace) -> None:
     for cause in dict.fromkeys(status["failures"].values()):
         first, *others = (block for block, its_cause in status["failures"].items() if its_cause == cause)
         print(f"block {first}{f' and {len(others):,} more' if others else ''} failed: {cause}")
+    for method, iterations in status["mcem"].items():
+        print(f"MCEM for {method} has not converged yet, at iteration {iterations}")
     if status["pooled"]:
         print(f"Pooled by {', '.join(status['pooled'])}")
     if status["state"] == "stopped":

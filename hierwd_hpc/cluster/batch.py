@@ -176,6 +176,18 @@ def _private_folder(config: Batch) -> PrivateFolder:
         raise InputError(f"cannot write the run's keys in {parent} ({error.strerror}): {advice}") from error
 
 
+def _log_folder(config: Batch) -> Path | None:
+    if folder := _folder(config, "log_directory"):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()  # a job that cannot open its log dies without a word
+        except OSError as error:
+            raise InputError(
+                f"cannot write the jobs' logs in {folder} ({error.strerror}): set log_directory in the cluster file"
+            ) from error
+    return folder
+
+
 def start_batch(config: Batch, cleanup: ExitStack, *, verbose: bool) -> tuple[Any, Fleet]:
     cluster_class, roll = _cluster_class(config.kind), Roll()
     listening = _listening(config) | scheduler_options(roll, config.dashboard)
@@ -183,7 +195,7 @@ def start_batch(config: Batch, cleanup: ExitStack, *, verbose: bool) -> tuple[An
     security = make_keys(private.path) if config.security else None
     if security is None:
         say("warning: with `security: false`, anyone who can reach the scheduler can run code as you")
-    logs = _folder(config, "log_directory") or private.path
+    logs = _log_folder(config) or private.path
     try:
         with dask.config.set(SCHEDULER_CONFIG):
             cluster = cluster_class(

@@ -53,7 +53,8 @@ class Worker(distributed.Worker):
         """Abandon a block whose driver has gone, as the next driver may already be writing it."""
         if self.status == Status.closing:
             return None  # Dask would wait for the first call: for ever, if a SIGTERM has cut that one short
-        return await super().close(*args, **kwargs | {"executor_wait": False})
+        kwargs["executor_wait"] = False
+        return await super().close(*args, **kwargs)
 
 
 def _exit_with_parent() -> None:

@@ -230,7 +230,10 @@ class BlockStore:
         self._group("progress").update_attributes({name: _as_json(state)})
 
     def checkpoint(self, name: str) -> dict[str, Any] | None:
-        return _attributes(self.path / "progress").get(name)
+        return self.checkpoints().get(name)
+
+    def checkpoints(self) -> dict[str, dict[str, Any]]:
+        return {name: state for name, state in _attributes(self.path / "progress").items() if state}
 
     def update(self, **attrs: Any) -> None:
         """Change root attributes. This drops the summary of all metadata until `consolidate` renews it."""

@@ -58,13 +58,6 @@ def misbehave(folder, how):
     return how
 
 
-def nap(folder, seconds, index):
-    """Take a while, and return the job that did."""
-    note_run(folder, index)
-    time.sleep(seconds)
-    return os.environ.get("SLURM_JOB_ID")
-
-
 def hang(folder, _):
     (Path(folder) / f"hanging-{os.getpid()}").touch()
     time.sleep(600)

@@ -25,6 +25,11 @@ def holders():
     return sorted(path.suffix[1:] for path in Path().glob("held.*"))
 
 
+def wait_for(jobs):
+    until(lambda: len(holders()) >= jobs, f"{jobs} jobs to come to the gate")
+    return holders()
+
+
 def dask_setup(worker):
     write = BlockStore.write
 

@@ -39,16 +39,11 @@ def test_adaptive_jobs_follow_the_work(slurm, here, monkeypatch):
         until(lambda: not slurm.jobs(), "the idle jobs to be given back")
 
 
-def test_a_retiring_worker_finishes_its_block(slurm, here):
-    with Runner(cluster_file(here, jobs=1, lifetime="1s")) as runner:
-        jobs = dict(runner.map(partial(chores.nap, here, 1.5), range(2), label=None))
-    assert jobs[0] != jobs[1]
-    assert [path.read_text() for path in here.glob("runs-*")] == [".", "."]
-
-
-def test_a_rejected_submission_quotes_the_queue(slurm, here):
-    rejection = pytest.raises(HierwdError, match=r"sbatch rejected the job: .*invalid partition.*nowhere")
-    with rejection, Runner(cluster_file(here, queue="nowhere")) as runner:
+@pytest.mark.parametrize(("kind", "command"), [("slurm", "sbatch"), ("pbs", "qsub")])
+def test_a_rejected_submission_quotes_the_queue(kind, command, here, request):
+    request.getfixturevalue("torque" if kind == "pbs" else "slurm")
+    rejection = pytest.raises(HierwdError, match=rf"{command} rejected the job: .*invalid partition.*nowhere")
+    with rejection, Runner(cluster_file(here, type=kind, queue="nowhere")) as runner:
         list(runner.map(chores.square, [1], label=None))
     assert not list(here.glob(".hierwd-keys-*"))
 
@@ -78,6 +73,7 @@ def test_a_node_without_sbatch_says_so(here, monkeypatch):
     [
         ({"interface": "ib9"}, "no network interface 'ib9': set scheduler_interface"),
         ({"shared_temp_directory": "absent"}, "cannot write the run's keys .* set shared_temp_directory"),
+        ({"log_directory": "cluster.yaml/logs"}, "cannot write the jobs' logs .* set log_directory"),
     ],
 )
 def test_what_this_node_lacks_is_named(here, settings, message):

@@ -35,6 +35,14 @@ def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, her
     assert not list(here.glob(".*"))
 
 
+def test_status_follows_mcem(unbroken, capsys):
+    shutil.copytree(unbroken, "run")
+    assert hierwd_hpc.status("run")["mcem"] == {}
+    assert fit_here("--iterations", "2") == 0
+    assert main(["status", "run"]) == 0
+    assert "MCEM for eb has not converged yet, at iteration 2" in capsys.readouterr().out
+
+
 def test_the_comparison_tells_runs_apart(unbroken):
     assert fit_here("--seed", "1") == 0
     different = {name for name, _ in contents("run").items() ^ contents(unbroken).items()}

@@ -1,18 +1,24 @@
 """The runner in this process, on local workers, and on a scheduler of the user's."""
 
 import os
+import shutil
 import subprocess
 import sys
 import threading
+import time
 from functools import partial
 
 import distributed
 import psutil
 import pytest
 from cluster import chores
+from cluster.runs import BLOCKS, POOLING, contents
 
+import hierwd_hpc
+from hierwd_hpc.cli import main
 from hierwd_hpc.cluster import Runner, TasksFailed, dispatch
 from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.store import RunStore
 
 
 @pytest.fixture(scope="module")
@@ -139,6 +145,21 @@ def test_a_running_scheduler_is_used_and_left_as_it_was(client, tmp_path):
     assert client.submit(chores.square, 3).result() == 9
 
 
+def test_a_fit_on_the_users_client_and_mcem_on_its_scheduler_give_the_local_numbers(client, unbroken):
+    with distributed.get_task_stream(client) as stream:
+        hierwd_hpc.fit("stars.csv", "run", methods="none", block_size=6, draws=200, cluster=client)
+        assert main(["pool", "run", *POOLING, "--cluster", "scheduler.json"]) == 0
+    assert len(stream.data) > 2 * BLOCKS
+    assert contents("run") == contents(unbroken)
+
+
+def test_a_worker_that_cannot_see_the_store_says_so(client, unbroken):
+    store = RunStore(shutil.copytree(unbroken, "run"))
+    shutil.rmtree("run")
+    with pytest.raises(HierwdError, match=r"cannot see .*run: put --out where every node"), Runner(client) as runner:
+        list(runner.map(store.flags, store.blocks, label=None))
+
+
 def test_a_worker_with_other_tables_runs_nothing(client, tmp_path):
     with Runner(client) as runner:
         runner.require(lambda: {"cooling": "a1", "ifmr": "b2"}, {"cooling": "a1", "ifmr": "c3"}, "tables")
@@ -163,7 +184,7 @@ def test_a_scheduler_with_no_workers_is_given_up(client, tmp_path):
         list(runner.map(chores.square, [1], label=None))
 
 
-def test_a_scheduler_that_goes_away_ends_the_run(client, tmp_path):
+def test_a_scheduler_that_goes_away_ends_the_run(client):
     with pytest.raises(HierwdError, match="scheduler went away"), Runner(client.scheduler.address) as runner:
-        for _ in runner.map(partial(chores.nap, tmp_path, 0.2), range(50), label=None):
+        for _ in runner.map(time.sleep, [0.2] * 50, label=None):
             client.cluster.close()

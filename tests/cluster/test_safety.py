@@ -127,3 +127,23 @@ def test_a_busy_job_ends_by_itself_when_the_drivers_node_is_lost(slurm, here):
         process.kill()
     until(lambda: not slurm.jobs(), "the job to end")
     assert has_ended(worker)
+
+
+def test_a_worker_ends_even_if_a_signal_cuts_its_closing_short():
+    """SIGTERM cancels whatever a worker is doing, which may be closing. It is then told to close again."""
+    script = """
+import asyncio
+from hierwd_hpc.cluster.scheduler import Scheduler
+from hierwd_hpc.cluster.worker import Worker
+
+async def main():
+    scheduler = await Scheduler(host="127.0.0.1", dashboard=False, dashboard_address=None)
+    worker = await Worker(scheduler.address, host="127.0.0.1")
+    closing = asyncio.create_task(worker.close())
+    await asyncio.sleep(0)
+    assert closing.cancel()
+    await worker.close()
+
+asyncio.run(main())
+"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=120).returncode == 0
