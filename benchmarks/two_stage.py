@@ -32,7 +32,7 @@ def hierarchical_wds(out: Path, seed: int, *flags: object) -> tuple[float, float
 
 def whole_command(out: Path, seed: int) -> tuple[float, float]:
     seconds = cpu_seconds([*HIERWD, "pool", *CHAINS, "--out", out, "--algorithm", "two-stage", "--seed", seed])
-    return effective_size(hierwd_hpc.open_run(out)["population/fb/tau"].values), seconds
+    return effective_size(np.asarray(hierwd_hpc.open_run(out)["population/fb/tau"])), seconds
 
 
 def in_process(out: Path, seed: int) -> tuple[float, float]:
