@@ -7,6 +7,19 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
+# Two test processes share the machine, so neither may fill it with BLAS threads.
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="run the statistical tests at the sizes in the docs")
+
+
+@pytest.fixture(scope="session")
+def thorough(request):
+    return request.config.getoption("--thorough")
+
 
 @pytest.fixture(scope="session")
 def shared():

@@ -138,7 +138,7 @@ def fit_stars(
                 _describe_white_dwarf(summary, results.best[star], posterior, cells, strips)
             place(work.points, posterior, cells, strips)
             if stage == 0:
-                draw_progenitors(results.draws, star, work.points, seed, posterior.joint, cells, single)
+                draw_progenitors(results.draws, star, work.points, seed, posterior, cells, strips, single)
             if stage == use_free:
                 draw_white_dwarfs(results.draws, star, work.points, cells, problems)
 

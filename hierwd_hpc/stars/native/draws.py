@@ -21,7 +21,8 @@ from hierwd_hpc.stars.native.tables import teff_at, track_of
 
 LOG_AGE, DISTMOD, FEH, ZAMS_MASS, WD_MASS, TEFF, COOLING_AGE = range(7)  # the order of fits.DRAWN
 _STRIP, _CELL, _LIFETIME, _ACROSS, _ALONG, _THROUGH, _FOR_DISTMOD, _FOR_FEH = range(8)  # uses of a random number
-_TRIES = 24  # to land within the age limits, in a cell that they cut
+_TRIES = 120  # to land within the age limits, where they cut a cell
+_TRIES_PER_CELL = 20
 _NORMAL = ndtri((np.arange(4097) + 0.5) / 4097)  # quantiles of the standard normal, to 3.7
 
 
@@ -44,7 +45,7 @@ def new_points(draws: int) -> Points:
 @inline
 def _uniforms(seed: np.uint64, draw: int, use: int) -> tuple[float, float, float]:
     """Three uniform numbers of 21 bits from SplitMix64, which can start anywhere in its sequence."""
-    state = seed + np.uint64(draw * 32 + use) * np.uint64(0x9E3779B97F4A7C15)
+    state = seed + np.uint64(draw * 256 + use) * np.uint64(0x9E3779B97F4A7C15)
     state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     bits, mask = np.int64((state ^ (state >> np.uint64(31))) >> np.uint64(1)), 2**21 - 1
@@ -61,9 +62,9 @@ def roll(points: Points, seed: np.uint64) -> None:
 
 
 @inline
-def _normal(uniform: float) -> float:
-    index, fraction = locate_even(uniform * len(_NORMAL) - 0.5, len(_NORMAL))
-    return between(_NORMAL[index], _NORMAL[index + 1], fraction)
+def _deviate(quantiles: Floats, uniform: float) -> float:
+    index, fraction = locate_even(uniform * len(quantiles) - 0.5, len(quantiles))
+    return between(quantiles[index], quantiles[index + 1], fraction)
 
 
 @inline
@@ -112,28 +113,40 @@ def place(points: Points, posterior: Posterior, cells: Cells, strips: int) -> No
 
 @routine
 def draw_progenitors(
-    out: Floats, star: int, points: Points, seed: np.uint64, joint: Floats, cells: Cells, progenitors: Progenitors
+    out: Floats,
+    star: int,
+    points: Points,
+    seed: np.uint64,
+    posterior: Posterior,
+    cells: Cells,
+    strips: int,
+    progenitors: Progenitors,
 ) -> None:
-    """Fill the log age, ZAMS mass and [Fe/H] of `out[:, star]`. A point beyond the age limits moves in its cell."""
+    """Fill the log age, ZAMS mass and [Fe/H] of `out[:, star]`. A point beyond the age limits moves."""
     uniform, draws, age = points.uniform, len(points.root), points.scratch
     log_age, zams_mass, feh = out[LOG_AGE, star], out[ZAMS_MASS, star], out[FEH, star]
     lifetimes, steps = lifetime_cells(progenitors), progenitors.lifetime.shape[1]
     for draw in range(draws):
-        cumulative = joint[points.strip[draw], points.cell[draw]]
+        cumulative = posterior.joint[points.strip[draw], points.cell[draw]]
         points.lifetime_cell[draw] = _pick(cumulative, lifetimes, uniform[_LIFETIME, draw])
     for draw in range(draws):
-        first, last = path_steps(progenitors, points.strip[draw], points.lifetime_cell[draw])
         through = float(uniform[_THROUGH, draw])
         for attempt in range(_TRIES):
+            if attempt and attempt % _TRIES_PER_CELL == 0:  # its box reaches the limits, and the cell hardly does
+                for_strip, for_cell, for_lifetime = _uniforms(seed, draw, 2 + _TRIES + attempt)
+                strip = points.strip[draw] = _pick(posterior.of_strip, strips, for_strip)
+                cell = points.cell[draw] = _pick(posterior.of_cell[strip], cells.length[strip], for_cell)
+                points.lifetime_cell[draw] = _pick(posterior.joint[strip, cell], lifetimes, for_lifetime)
             if attempt:
                 across, along, through = _uniforms(seed, draw, 2 + attempt)
                 _move(points, draw, cells, across, along)
+            first, last = path_steps(progenitors, points.strip[draw], points.lifetime_cell[draw])
             node = progenitor_node(progenitors, points.wd_mass[draw])
             step = locate_even(between(first, last, through), steps)
             age[draw] = points.root[draw] ** 4 + _on_path(progenitors.lifetime, node, step)
             if progenitors.min_age <= age[draw] <= progenitors.max_age:
                 break
-        deviate = _normal(uniform[_FOR_FEH, draw])
+        deviate = _deviate(progenitors.deviates, uniform[_FOR_FEH, draw])
         log_zams = _on_path(progenitors.log_zams, node, step)
         zams_mass[draw] = log_zams + deviate * progenitors.log_zams_sd[node[0], step[0]]
         feh[draw] = _on_path(progenitors.feh, node, step) + deviate * progenitors.feh_slope[node[0], step[0]]
@@ -152,7 +165,7 @@ def draw_white_dwarfs(out: Floats, star: int, points: Points, cells: Cells, prob
         if problems[kind].log_prior > -np.inf:
             _look_up(teff, distmod, points, cells, problems[kind], kind)
     for draw in range(len(teff)):
-        deviate[draw] = _normal(points.uniform[_FOR_DISTMOD, draw])
+        deviate[draw] = _deviate(_NORMAL, points.uniform[_FOR_DISTMOD, draw])
     for draw in range(len(teff)):
         _, _, mean, variance = against_distance(problems[0].distance, distmod[draw])
         distmod[draw] = mean + math.sqrt(variance) * deviate[draw]

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.cooling import MASSES
@@ -28,6 +28,7 @@ class Progenitors(NamedTuple):
     log_zams_sd: Floats
     feh: Floats  # mean [Fe/H] at each step
     feh_slope: Floats  # its change per standard deviation of log_zams
+    deviates: Floats  # even quantiles of the prior on [Fe/H], with a mean of 0 and a variance of 1
     min_age: float  # Gyr
     max_age: float
 
@@ -46,6 +47,7 @@ def single_stars(physics: Physics, feh: float, feh_err: float) -> Progenitors:
     build = _with_scatter if model.ifmr_scatter else _without_scatter
     masses, probability, *paths = build(physics, feh, feh_err, feh_range, zams_range, longest)
     lifetime, log_zams, log_zams_sd, mean_feh, feh_slope = (np.ascontiguousarray(path) for path in paths)
+    deviates = ndtri(_across(ndtr((feh_range - feh) / feh_err), 2 * 2048 + 1)[1::2])
     return Progenitors(
         lightest=masses[0],
         heaviest=masses[-1],
@@ -57,6 +59,7 @@ def single_stars(physics: Physics, feh: float, feh_err: float) -> Progenitors:
         log_zams_sd=log_zams_sd,
         feh=mean_feh,
         feh_slope=feh_slope,
+        deviates=(deviates - deviates.mean()) / deviates.std(),
         min_age=10 ** (model.min_log_age - 9),
         max_age=10 ** (model.max_log_age - 9),
     )
@@ -81,6 +84,7 @@ def any_origin() -> Progenitors:
         log_zams_sd=0 * ones,
         feh=0 * ones,
         feh_slope=0 * ones,
+        deviates=np.zeros(2),
         min_age=0.0,
         max_age=100.0,
     )
@@ -142,7 +146,7 @@ def _with_scatter(
     exponent = miss**2 + ((middle - IMF_MEAN) / IMF_SD) ** 2 + deviate**2
     joint = np.exp(-0.5 * exponent) * -np.diff(log_zams, axis=1) + 1e-300
 
-    # At a given lifetime the ZAMS mass and [Fe/H] rise together, so one normal deviate draws both.
+    # At a given lifetime the ZAMS mass and [Fe/H] rise together, so one deviate draws both.
     share = np.pad(joint, ((0, 0), (1, 1), (0, 0)), mode="edge")
     share = share[:, 1:] + share[:, :-1]
     share /= share.sum(axis=2, keepdims=True)
