@@ -226,6 +226,8 @@ def _prepare(
 
     read = read_catalogue(catalogue, replace(reading, keep=[*reading.keep, pooling.by]) if pooling.by else reading)
     physics.require_bands(read.stars.bands, read.source)
+    if hasattr(engine, "require_bands"):  # an outside program may know fewer
+        engine.require_bands(read.stars.bands, read.source)
     pooling = pooling.resolved(model, draws=draws)
     pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
     attrs = {

@@ -10,7 +10,7 @@ from hierwd_hpc.arrays import Floats
 from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.stars.base9.inputs import STEM, Point, Tables, configuration, photometry
+from hierwd_hpc.stars.base9.inputs import STEM, UNKNOWN_BANDS, Point, Tables, configuration, photometry
 from hierwd_hpc.stars.base9.options import RECORDED, Base9
 from hierwd_hpc.stars.base9.process import run_program
 from hierwd_hpc.stars.chains import FLAT, AgePrior, evenly, from_base9, read_res, res_text
@@ -84,6 +84,12 @@ class _Base9Fitter:
 
 
 class _Base9Engine(FitterEngine):
+    def require_bands(self, bands: tuple[str, ...], source: str) -> None:
+        if lacking := [band for band in bands if band.startswith(UNKNOWN_BANDS)]:
+            others = ",".join(band for band in bands if band not in lacking)
+            advice = f"give --bands {others}" if others else "use the native engine"
+            raise InputError(f"{source}: BASE-9 has no extinction for {', '.join(lacking)} and stops on it: {advice}")
+
     def _assess(self, fits: Fits, stars: Stars) -> None:
         """Chi-square at the best stored draw, by our copy of the same tables, and the usual flags."""
         physics = load_physics(self.model)

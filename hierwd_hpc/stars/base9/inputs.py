@@ -34,6 +34,8 @@ _CODES: dict[str, dict[Any, int]] = {
     },
     "ifmr_scatter": {0.0: 0},
 }
+# Bands, by the start of their names, that BASE-9's atmospheres have and its extinction law lacks. It stops on them.
+UNKNOWN_BANDS = ("gaia", "mko", "irac", "galex", "stromgren", "acs_f658n", "acs_f850lp")
 _CARBONICITY = 0.38  # fixed; the Renedo tracks do not depend on it
 _NO_DISTANCE_SD = 2.4  # mag: the paper's width for a star of unknown distance
 
