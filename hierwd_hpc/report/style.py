@@ -1,7 +1,7 @@
 """How every figure looks.
 
-The colours are Okabe and Ito's, which stay distinct under colour blindness. No meaning rests on colour alone:
-each method also has its own line and marker.
+The colours are blues and oranges of Okabe and Ito's palette and one dark wine, which stay distinct from each
+other and from grey without red-green vision. Each method also has its own line and marker.
 """
 
 import math
@@ -15,7 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+BLUE, SKY, VERMILION, ORANGE, WINE = "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#5c0f3c"
 INK, GREY, PALE = "#1a1a1a", "#6b6b6b", "#c9c9c9"
 WIDTH = 8.5  # inches, of a figure that fills the page
 
@@ -55,10 +55,10 @@ class Look(NamedTuple):
 LOOKS = {
     "case-by-case": Look("Case by case", GREY, "-", "o"),
     "fb": Look("FB", BLUE, "--", "^"),
-    "eb": Look("EB", GREEN, "-.", "s"),
+    "eb": Look("EB", ORANGE, "-.", "s"),
     "eb-log": Look("EB-log", VERMILION, (0, (1.5, 1)), "X"),
-    "eb-inv": Look("EB-inv", PURPLE, (0, (4, 1, 1, 1, 1, 1)), "D"),
-    "histogram": Look("Histogram", ORANGE, (0, (6, 1.5)), "v"),
+    "eb-inv": Look("EB-inv", WINE, (0, (4, 1, 1, 1, 1, 1)), "D"),
+    "histogram": Look("Histogram", SKY, (0, (6, 1.5)), "v"),
 }
 
 
