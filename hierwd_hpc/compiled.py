@@ -17,6 +17,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,6 +26,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ARITHMETIC: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
 # Code that allocates nothing need not count references to its arrays, which would take a third of its time.
 _INTERNAL: dict[str, Any] = _ARITHMETIC | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _SelfContained(JITCodeLibrary):
+    """A kernel's code, which calls only its own copies of the routines.
+
+    Otherwise the process that compiled it calls the originals, which round differently from the cached copies.
+    """
+
+    def _optimize_final_module(self) -> None:
+        super()._optimize_final_module()
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+
+
+class _KernelCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _SelfContained(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -58,7 +80,7 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        compile_ = numba.njit(cache=folder is not None, nogil=True, **_ARITHMETIC)
+        compile_ = numba.njit(cache=folder is not None, nogil=True, pipeline_class=_KernelCompiler, **_ARITHMETIC)
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = usual
