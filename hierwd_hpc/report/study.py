@@ -58,7 +58,7 @@ def _evenly(names: Sequence[str], most: int) -> list[str]:
 
 
 def _left_out(shown: Sequence[str], names: Sequence[str], advice: str) -> list[Part]:
-    return [Text(f"These are {len(shown)} of the {len(names):,} settings; {advice}.")] * (len(shown) < len(names))
+    return [Text(f"This shows {len(shown)} of the {len(names):,} settings; {advice}.")] * (len(shown) < len(names))
 
 
 def _tables(rows: Sequence[Row]) -> Iterator[Part]:
@@ -210,7 +210,7 @@ def _edges(estimates: Floats, true: float, *, from_zero: bool) -> Floats:
 
 def _histogram(panel: Axes, values: Floats, edges: Floats, true: float, colour: str) -> None:
     counts = np.histogram(np.clip(values[np.isfinite(values)], edges[0], edges[-1]), edges)[0]
-    panel.stairs(counts, edges, fill=True, color=colour, alpha=0.85)
+    panel.stairs(counts, edges, fill=True, color=colour, alpha=0.65)
     panel.axvline(true, **_TRUTH)
     panel.set_ylabel("Groups")
     panel.xaxis.set_major_locator(MaxNLocator(4))
