@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from hierwd_hpc.cli import main
+from hierwd_hpc.store import RunStore
 
 STARS, BLOCKS = 28, 5
 POOLING = ["--method", "eb", "--algorithm", "mcem", "--bootstrap", "0"]
@@ -42,3 +43,11 @@ def contents(store):
         for name, path in files.items()
         if not name.startswith("progress/")
     }
+
+
+def written_at(run):
+    """When each finished block of curves was written."""
+    if not Path(run).exists():
+        return {}
+    done = set(range(BLOCKS)) - set(RunStore(run).pending())
+    return {block: Path(run, f"curves/likelihood/c.{block}.0").stat().st_mtime_ns for block in done}

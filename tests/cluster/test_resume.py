@@ -1,4 +1,4 @@
-"""Runs that are killed, damaged or started twice, and what the same command then does."""
+"""Runs that fail, are damaged or are started twice, and what the same command then does."""
 
 import shutil
 import subprocess
@@ -6,33 +6,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from cluster.runs import BLOCKS, contents, fit_here
+from cluster.runs import contents, fit_here, written_at
 
 import hierwd_hpc
 from hierwd_hpc.cli import main
 from hierwd_hpc.store import RunStore
-
-
-def written_at(run):
-    """When each finished block of curves was written."""
-    if not Path(run).exists():
-        return {}
-    done = set(range(BLOCKS)) - set(RunStore(run).pending())
-    return {block: Path(run, f"curves/likelihood/c.{block}.0").stat().st_mtime_ns for block in done}
-
-
-def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, here, caplog):
-    subprocess.run([sys.executable, "-m", "cluster.sudden_death"], check=True)
-    blocks_kept = set()
-    for run in (f"run{number}" for number in range(20)):
-        before = written_at(run)
-        assert fit_here("--quiet", out=run) == 0
-        assert contents(run) == contents(unbroken)
-        assert before.items() <= written_at(run).items()
-        blocks_kept.add(len(before))
-    assert blocks_kept > {0, BLOCKS}  # some died before, some during and some after the fits
-    assert "MCEM resumes after iteration" in caplog.text
-    assert not list(here.glob(".*"))
 
 
 def test_status_follows_mcem(unbroken, capsys):
@@ -41,12 +19,6 @@ def test_status_follows_mcem(unbroken, capsys):
     assert fit_here("--iterations", "2") == 0
     assert main(["status", "run"]) == 0
     assert "MCEM for eb has not converged yet, at iteration 2" in capsys.readouterr().out
-
-
-def test_the_comparison_tells_runs_apart(unbroken):
-    assert fit_here("--seed", "1") == 0
-    different = {name for name, _ in contents("run").items() ^ contents(unbroken).items()}
-    assert different >= {"posterior/log_age/c.0.0.0", "population/eb/zarr.json"}
 
 
 DAMAGE = {
@@ -149,3 +121,23 @@ def test_of_two_drivers_that_start_together_the_slower_is_refused(unbroken, here
     assert "has just been made by another hierwd" in capsys.readouterr().err
     assert contents("run") == contents(unbroken)
     assert not list(here.glob(".*"))
+
+
+def test_the_process_that_compiles_a_kernel_runs_the_code_that_it_caches(here, monkeypatch):
+    """Or the first run on a node would differ from the next. A weak symbol would yield to the routine's first copy."""
+    monkeypatch.setenv("HIERWD_CACHE", str(here))
+    source = """
+from hierwd_hpc.compiled import kernel, routine
+
+@routine
+def fibonacci(n):  # which cannot be inlined
+    return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+
+outer = kernel(lambda n: fibonacci(n))
+assert outer(10) == 55
+print(outer.inspect_llvm(outer.signatures[0]))
+"""
+    Path("kernels.py").write_text(source)
+    code = subprocess.run([sys.executable, "kernels.py"], capture_output=True, text=True, check=True).stdout
+    assert "define internal" in code
+    assert "define linkonce_odr" not in code

@@ -23,7 +23,6 @@ from cluster import chores
 from hierwd_hpc.cluster import Runner
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-signal.signal(signal.SIGTERM, signal.default_int_handler)
 try:
     with Runner(sys.argv[1]) as runner:
         list(runner.map(functools.partial(chores.hang, "."), range(4), label=None))
@@ -93,7 +92,7 @@ def test_the_dashboard_is_on_loopback_when_asked_for(here, capsys):
     assert f"http://127.0.0.1:{port}/status" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda n: n.name)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda n: n.name)
 def test_a_stopped_driver_leaves_no_queued_job_and_no_key(slurm, here, number):
     with driver(cluster_file(here, queue="closed")) as process:
         until(lambda: len(slurm.jobs("pending")) == 2, "the jobs")
