@@ -9,7 +9,7 @@ fold into one density K(m, l) (`progenitors`). The likelihood of the total age t
 
 `search` finds the masses that matter and lays rows across them. `cells` covers each row's cooling ages.
 Where the rows' weights turn out rough, that is done again with more rows. `posterior` adds the lifetimes
-and gives the curve and the quantiles, and `draws` samples the same cells.
+and gives the quantiles, `curve` finishes the curve, and `draws` samples the same cells.
 
 Every cell is a box of even density. Spreading a weight over a box of width h adds h^2 / 12 to the variance,
 which would bias the spread of a large population, so the weights are sharpened by as much beforehand.

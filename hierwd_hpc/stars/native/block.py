@@ -1,6 +1,5 @@
 """The compiled loop over the stars of a block."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,23 +7,23 @@ from numpy.typing import NDArray
 
 from hierwd_hpc.arrays import Booleans, Floats, Integers
 from hierwd_hpc.compiled import inline, kernel, routine
-from hierwd_hpc.physics.ages import QUANTILES, AgeGrid, root_age
+from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.stars.fits import SUMMARY
 from hierwd_hpc.stars.native import posterior as marginal
 from hierwd_hpc.stars.native.cells import Cells, add_strips, new_cells, roughness, weigh
+from hierwd_hpc.stars.native.curve import AgeBins, describe_age, new_age_bins
 from hierwd_hpc.stars.native.draws import Points, draw_progenitors, draw_white_dwarfs, new_points, place, roll
-from hierwd_hpc.stars.native.numerics import between
-from hierwd_hpc.stars.native.posterior import AgeBins, Posterior, new_posterior
+from hierwd_hpc.stars.native.posterior import Posterior, new_posterior
 from hierwd_hpc.stars.native.progenitors import Progenitors
 from hierwd_hpc.stars.native.search import Probes, Problem, lay_rows, new_probes, search
 from hierwd_hpc.stars.native.surface import Distance, Row, Surface, fill_surface, new_row, new_surface
 from hierwd_hpc.stars.native.tables import Tables
 
-_MEAN, _SD, _LOG_AGE, _TEFF, _WD_MASS, _ZAMS_MASS, _COOLING_AGE, _DISTMOD, _DISTMOD_SD, _CHI2, _HELIUM = (
+_LOG_AGE, _TEFF, _WD_MASS, _ZAMS_MASS, _COOLING_AGE, _DISTMOD, _DISTMOD_SD, _CHI2, _HELIUM = (
     SUMMARY.index(name)
     for name in (
-        *("log_age_mean", "log_age_sd", "log_age_p16", "teff_p16", "wd_mass_p16", "zams_mass_p16"),
-        *("cooling_age_gyr_p16", "distmod_mean", "distmod_sd", "chi2", "p_helium"),
+        *("log_age_mean", "teff_p16", "wd_mass_p16", "zams_mass_p16", "cooling_age_gyr_p16"),
+        *("distmod_mean", "distmod_sd", "chi2", "p_helium"),
     )
 )
 # How far down from its peak, in e-folds, a posterior is followed. Pooling needs the tails of the age alone.
@@ -60,17 +59,11 @@ class Workspace(NamedTuple):
     cells: Cells
     posterior: Posterior
     points: Points
-    ages: AgeBins  # a whole number of bins to each of the curve's
-    age_edges: Floats  # log10 years
-    per_age: Floats  # 1 / age in each bin
-    curve_scale: Floats  # 1 / width of each of the curve's bins
+    ages: AgeBins
 
 
 def new_workspace(tables: tuple[Tables, Tables], grid: AgeGrid, fineness: int, draws: int) -> Workspace:
     cells = new_cells(fineness)
-    first, last = float(root_age(grid.min_log_age)), float(root_age(grid.max_log_age))
-    bins = len(grid) * math.ceil(grid.resolution / 0.001 - 1e-9)
-    roots = np.linspace(first, last, bins + 1)
     return Workspace(
         fineness=fineness,
         surfaces=(new_surface(tables[0]), new_surface(tables[1])),
@@ -79,10 +72,7 @@ def new_workspace(tables: tuple[Tables, Tables], grid: AgeGrid, fineness: int, d
         cells=cells,
         posterior=new_posterior(cells),
         points=new_points(draws),
-        ages=AgeBins(first, bins / (last - first), np.zeros(bins + 2)),
-        age_edges=9 + 4 * np.log10(roots),
-        per_age=((roots[1:] + roots[:-1]) / 2) ** -4,
-        curve_scale=1 / grid.widths,
+        ages=new_age_bins(grid),
     )
 
 
@@ -129,7 +119,7 @@ def fit_stars(
                 break
             if stage == 0:
                 marginal.add_lifetimes(posterior, work.ages, cells, strips, single)
-                if not _describe_age(summary, results.curve[star], work):
+                if not describe_age(work.ages, summary[_LOG_AGE : _LOG_AGE + 5], results.curve[star]):
                     break
                 _put(summary, _ZAMS_MASS, marginal.log_zams_quantiles(posterior, cells, strips, single))
             else:
@@ -194,46 +184,3 @@ def _describe_white_dwarf(summary: Floats, best: Floats, posterior: Posterior, c
     summary[_DISTMOD], summary[_DISTMOD_SD], summary[_HELIUM], strip, cell = marginal.moments(posterior, cells, strips)
     summary[_CHI2] = max(cells.chi2[strip, cell], 0.0)
     best[0], best[1], best[2] = cells.wd_mass[strip], cells.log_teff[strip, cell], cells.helium[strip]
-
-
-@routine
-def _describe_age(summary: Floats, curve: Floats, work: Workspace) -> bool:
-    """The moments, quantiles and curve of log age, from its histogram. False if that is empty."""
-    weight, edges, per_age = work.ages.steps, work.age_edges, work.per_age
-    bins = len(per_age)
-    level = highest = 0.0
-    for index in range(bins):
-        level += weight[index]
-        weight[index] = level
-        highest = max(highest, level)
-    total = first = second = 0.0
-    for index in range(bins):
-        # Summing the steps leaves rounding errors where the histogram is empty.
-        weight[index] = weight[index] * per_age[index] if weight[index] > 1e-11 * highest else 0.0
-        centre = (edges[index] + edges[index + 1]) / 2 - 9
-        total += weight[index]
-        first += weight[index] * centre
-        second += weight[index] * centre**2
-    if not 0 < total < np.inf:
-        return False
-    summary[_MEAN] = 9 + first / total
-    summary[_SD] = math.sqrt(max(second / total - (first / total) ** 2, 1e-8))
-
-    below, index = 0.0, 0
-    for found in range(3):
-        target = QUANTILES[found] * total
-        while below + weight[index] < target:
-            below += weight[index]
-            index += 1
-        summary[_LOG_AGE + found] = between(edges[index], edges[index + 1], (target - below) / weight[index])
-
-    group, peak = bins // len(curve), 0.0
-    for index in range(len(curve)):
-        level = 0.0
-        for part in range(group):
-            level += weight[index * group + part]
-        weight[index] = level * work.curve_scale[index]
-        peak = max(peak, weight[index])
-    for index in range(len(curve)):
-        curve[index] = weight[index] / peak
-    return True

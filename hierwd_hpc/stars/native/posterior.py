@@ -9,6 +9,7 @@ from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.stars.native.cells import Cells
+from hierwd_hpc.stars.native.curve import AgeBins
 from hierwd_hpc.stars.native.numerics import add_box, clip
 from hierwd_hpc.stars.native.progenitors import MOST_LIFETIME_CELLS, STEPS_PER_CELL, Progenitors
 from hierwd_hpc.stars.native.search import along_path, progenitor_node
@@ -26,14 +27,6 @@ class Posterior(NamedTuple):
     path: Floats  # (8, lifetime cell) scratch
     boxes: Floats  # (3, box) scratch: centre, squared width and weight
     steps: Floats  # scratch histogram
-
-
-class AgeBins(NamedTuple):
-    """A histogram of total age, even in its root."""
-
-    first_root: float
-    per_root: float  # bins
-    steps: Floats  # (bin + 2,) see `add_box`
 
 
 def new_posterior(cells: Cells) -> Posterior:
