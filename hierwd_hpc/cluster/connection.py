@@ -99,14 +99,21 @@ def connect(cluster: Cluster, cleanup: ExitStack, *, verbose: bool) -> Connectio
     return Connection(client, fleet, patience=patience, verbose=verbose)
 
 
+class _Guest(Client):
+    def __del__(self) -> None:
+        """Dask's would close a client that never connected, and so hold up the program's exit for a minute."""
+
+
 def _join(cluster: Running) -> Client:
+    where = f"the Dask scheduler at {cluster.address or cluster.scheduler_file}"
+    keys = "give tls_ca_file, tls_cert and tls_key in a cluster file"
     try:
-        security = Security(require_encryption=True, **cluster.tls) if cluster.tls else None
-        timeout = min(cluster.wait, _CONNECT_SECONDS)
-        return Client(cluster.locate(), security=security, timeout=timeout, set_as_default=False)
-    except (OSError, TypeError, ValueError, RuntimeError) as error:
+        address = str(cluster.locate())
+        security = Security(require_encryption=True, **cluster.tls) if cluster.tls else Security()
+        if address.startswith("tls://") and not security.tls_ca_file:
+            raise HierwdError(f"{where} uses TLS: {keys}")
+        return _Guest(address, security=security, timeout=min(cluster.wait, _CONNECT_SECONDS), set_as_default=False)
+    except (OSError, TypeError, ValueError, KeyError, RuntimeError) as error:
         raise HierwdError(
-            f"cannot connect to the Dask scheduler at {cluster.address or cluster.scheduler_file}: "
-            f"{describe(error)}. Check that it is running and, if it uses TLS, "
-            "give tls_ca_file, tls_cert and tls_key in a cluster file"
+            f"cannot connect to {where}: {describe(error)}. Check that it is running and, if it uses TLS, {keys}"
         ) from error

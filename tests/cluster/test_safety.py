@@ -11,11 +11,13 @@ from contextlib import contextmanager
 import distributed
 import psutil
 import pytest
+import yaml
 from cluster import chores
 from cluster.one_node import cluster_file, listening, until
 
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.cluster.keys import make_keys, security_in
+from hierwd_hpc.cluster.keys import make_keys
+from hierwd_hpc.errors import HierwdError
 
 DRIVER = """
 import functools, signal, sys
@@ -67,8 +69,13 @@ def test_only_a_client_with_the_runs_key_is_admitted(kind, here, request, monkey
         (port,) = set(listening(os.getpid())) - before  # and so no dashboard
         assert address == f"tls://127.0.0.1:{port.port}"
         (keys,) = here.glob(".hierwd-keys-*")
-        with distributed.Client(address, security=security_in(keys), set_as_default=False) as owner:
-            assert owner.submit(chores.square, 3).result() == 9
+        files = {"tls_ca_file": "certificate.pem", "tls_cert": "certificate.pem", "tls_key": "key.pem"}
+        settings = {"type": "scheduler", "address": address} | {name: str(keys / file) for name, file in files.items()}
+        (here / "owner.yaml").write_text(yaml.safe_dump(settings))
+        with Runner(here / "owner.yaml") as owner:
+            assert dict(owner.map(chores.square, [3], label=None)) == {0: 9}
+        with pytest.raises(HierwdError, match="uses TLS: give tls_ca_file"), Runner(address) as keyless:
+            list(keyless.map(chores.square, [3], label=None))
 
         # The stranger trusts the scheduler, so it is the scheduler that refuses.
         stranger = make_keys(here)
