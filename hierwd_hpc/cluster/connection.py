@@ -110,7 +110,7 @@ def _join(cluster: Running) -> Client:
     try:
         address = str(cluster.locate())
         security = Security(require_encryption=True, **cluster.tls) if cluster.tls else Security()
-        if address.startswith("tls://") and not security.tls_ca_file:
+        if address.startswith("tls://") and not security.get_tls_config_for_role("client")["ca_file"]:
             raise HierwdError(f"{where} uses TLS: {keys}")
         return _Guest(address, security=security, timeout=min(cluster.wait, _CONNECT_SECONDS), set_as_default=False)
     except (OSError, TypeError, ValueError, KeyError, RuntimeError) as error:
