@@ -2,7 +2,7 @@
 
 import os
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from itertools import pairwise
 from typing import Any
 
@@ -77,6 +77,7 @@ def interval(values: Mapping[str, float], digits: int) -> str:
     if "estimate" in values:
         error = values.get("se")
         return f"{values['estimate']:.{digits}f}" + (f" +- {error:.{digits}f}" if error else "")
+    digits += sum(0 < values["p84"] - values["p16"] < 5 * 10.0 ** -(digits + more) for more in range(2))  # if narrow
     p16, p50, p84 = (
         f"{values[level]:.{digits}{'f' if values[level] < 1e6 else 'g'}}" for level in ("p16", "p50", "p84")
     )
@@ -169,6 +170,8 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
         yield ""
         yield from columns(rows, "    ")
     yield from _outliers(found)
+    for warning in found["warnings"]:
+        yield from _wrapped(f"Warning: {warning}.")
     checks = {key: value for key, value in found.get("diagnostics", {}).items() if not isinstance(value, dict | list)}
     if checks:
         shown = (
@@ -177,9 +180,13 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
         yield from _wrapped(f"Checks: {', '.join(shown)}.")
 
 
+def _groups_count(groups: Sized) -> str:
+    return f"{len(groups):,} group{'s' * (len(groups) != 1)}"
+
+
 def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     groups, keys = found["groups"], ("gamma", "tau", "age_gyr")
-    yield from _heading(name, found, f"{found['stars']:,} stars in {len(groups):,} groups")
+    yield from _heading(name, found, f"{found['stars']:,} stars in {_groups_count(groups)}")
     rows: list[tuple[str, ...]] = [(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr")]
     for label, group in list(groups.items())[:_LISTED]:
         rows.append((_printable(label), f"{group['stars']:,}", *(interval(group[key], _ROWS[key][1]) for key in keys)))
@@ -187,7 +194,7 @@ def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     if len(groups) > _LISTED:
         yield f"    and {len(groups) - _LISTED:,} more, which `summary --json` and `export` have"
     if small := list(found["too_small"]):
-        yield from _wrapped(f"Too few stars in {len(small):,} groups: {', '.join(map(_printable, small[:_LISTED]))}.")
+        yield from _wrapped(f"Too few stars in {_groups_count(small)}: {', '.join(map(_printable, small[:_LISTED]))}.")
     yield from _outliers(found)
 
 

@@ -86,7 +86,7 @@ def _refitted(store: RunStore, model: Model, own: Mapping[str, Any], path: Path,
     for name, found in own.items():
         options = found["options"] | {"algorithm": "quadrature", "approach": None, "iterations": None}
         try:
-            pool_store(refit, PoolOptions.of("fb" if name == "histogram" else name, **options), runner)
+            pool_store(refit, PoolOptions.of("fb" if name == "histogram" else name, **options), runner, warn=False)
         except TooFewStars:  # this model flags nearly all of them
             continue
     return refit.populations()
@@ -96,7 +96,7 @@ def _compared(name: str, results: Mapping[Model, Mapping[str, Any]], own: Mappin
     models = []
     for model, populations in results.items():
         found = populations.get(name, {"stars": 0})
-        figures = {key: found[key] for key in ("stars", *_FIGURES, "history") if key in found}
+        figures = {key: found[key] for key in ("stars", *_FIGURES, "history", "warnings") if key in found}
         models.append({"cooling": model.cooling, "ifmr": Path(model.ifmr).name, **figures})
     compared: dict[str, Any] = {"models": models, "options": own["options"]}
     for key in _FIGURES:

@@ -10,9 +10,13 @@ def coverage(ranks):
 
 
 def is_calibrated(ranks):
-    """Whether both rates, and the share of truths below the median, are within sampling error (p > 0.001)."""
-    seen = (*coverage(ranks), np.mean(np.asarray(ranks) < 0.5))
+    """Whether both rates are within sampling error of their stated values (p > 0.001)."""
     return all(
         binomtest(round(share * len(ranks)), len(ranks), level).pvalue > 0.001
-        for share, level in zip(seen, (0.6827, 0.95, 0.5), strict=True)
+        for share, level in zip(coverage(ranks), (0.6827, 0.95), strict=True)
     )
+
+
+def is_centred(ranks):
+    """Whether half the truths are below the median. That holds only for truths that were drawn from the prior."""
+    return binomtest(int(np.sum(np.asarray(ranks) < 0.5)), len(ranks)).pvalue > 0.001

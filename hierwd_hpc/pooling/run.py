@@ -78,8 +78,8 @@ def pool(
             return summarise_store(store)
 
 
-def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None) -> None:
-    """Pool a finished store that the caller has claimed, under resolved options."""
+def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None, warn: bool = True) -> None:
+    """Pool a finished store that the caller has claimed, under resolved options. Warnings are stored in any case."""
     if not options.methods:
         return
     flags = store.flags()
@@ -94,7 +94,7 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
     advice = "use --keep-flagged" if flagged else "add stars"
     options.require_stars(len(rows), store.path, f"{reasons}. The fits are stored: {advice}, or --method none")
 
-    selection = _selection(store, options, rows)
+    selection, doubts = _selection(store, options, rows), _beyond_limits(store, options.survey, rows)
     about: dict[str, Any] = {"left_out": left_out, "describes": in_words(options, store.grid, flagged)}
     results: Iterator[tuple[str, Pooled]]
     if labels is not None:
@@ -114,12 +114,12 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
 
     about |= {"stars": len(rows) - left_out.get("small_group", 0), "options": options.as_dict()}
     for name, pooled in results:
-        summary = {**pooled.summary, **about, "warnings": list(pooled.warnings)}
+        summary = {**pooled.summary, **about, "warnings": [*doubts, *pooled.warnings]}
         if options.outliers and pooled.star_ages:
             summary["outliers"] = _outliers(store, rows, pooled.star_ages["p_member"])
         store.write_population(name, _rounded(summary), _arrays(store, rows, pooled, selection))
         store.update(last_pooled=name)
-        for warning in pooled.warnings:
+        for warning in summary["warnings"] if warn else ():
             log.warning("%s: %s", name, warning)
     store.consolidate()
 
@@ -130,22 +130,22 @@ def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats 
     physics = load_physics(store.model)
     if physics.checksums != store.settings["tables"]:
         raise InputError(f"the model's tables have changed since {store.path} was fitted: fit again, or restore them")
-    summary = store.summary()
-    if survey := options.survey:
-        _check_limits(store, survey, rows, summary["distmod_mean"][rows] - 3 * summary["distmod_sd"][rows])
     # Rounded, so that the order of the rows cannot matter.
-    return selection_function(physics, round(float(np.nan_to_num(summary["p_helium"][rows]).mean()), 3), survey)
+    helium_fraction = round(float(np.nan_to_num(store.summary()["p_helium"][rows]).mean()), 3)
+    return selection_function(physics, helium_fraction, options.survey)
 
 
-def _check_limits(store: RunStore, survey: Survey, rows: Integers, least_distmod: Floats) -> None:
-    beyond, bands = least_distmod > 5 * np.log10(survey.max_distance) - 5, store.attrs["bands"]
+def _beyond_limits(store: RunStore, survey: Survey | None, rows: Integers) -> list[str]:
+    if survey is None:
+        return []
+    fits, bands = store.summary(), store.attrs["bands"]
+    beyond = (fits["distmod_mean"] - 3 * fits["distmod_sd"])[rows] > 5 * np.log10(survey.max_distance) - 5
     if survey.band in bands:
         beyond |= store.read("observed_data/mag")[rows, bands.index(survey.band)] > survey.mag_limit
-    if beyond.any():
-        log.warning(
-            "%s of the pooled stars are beyond the survey's limits, which biases the result: fit with --where",
-            f"{beyond.sum():,}",
-        )
+    count = int(beyond.sum())
+    return [f"{count:,} pooled stars are beyond the survey's limits, which biases the result: fit with --where"] * (
+        count > 0
+    )
 
 
 def _by_sampling(

@@ -91,6 +91,11 @@ def fit_histogram(curves: Curves, population: HistogramPopulation, *, seed: int)
     arrays["edges_gyr"] = ("edge",), population.edges
     trouble = diagnostics["r_hat"] > 1.05 or diagnostics["log_likelihood_error"] > 0.5
     warnings = ("the history's chains are unreliable: use fewer bins or a smaller --smoothness",) * trouble
+    if len(widths) > 3 and rate["p2.5"][-1] > 2 * rate["p97.5"][-2]:
+        warnings += (
+            f"{rate['p50'][-1] * widths[-1]:.0%} of births pile up at the age limit, as stars that are too light for "
+            "the IFMR do: distrust that bin, and compare another --ifmr",
+        )
     return Pooled(summary=summary, arrays=arrays, star_ages=ages, mixture=mixture, warnings=warnings)
 
 
@@ -101,11 +106,11 @@ class _Target:
         self.table, self.offset = table, offset
         self.scale = population.smoothness * np.sqrt((population.edges[2:] - population.edges[:-2]) / 2)
         bins = len(offset)
-        self.exact = table[:_EXACT_STARS].astype(float)
+        self.exact = table[:: -(-len(table) // _EXACT_STARS)].astype(float)
         self.centre: Floats = np.zeros(bins)
         self.slope, self.bend = np.zeros(bins), np.zeros((bins, bins))
         self.mode = self._climb(np.zeros(bins - 1))
-        for _ in range(12 if len(table) > _EXACT_STARS else 0):
+        for _ in range(40 if len(table) > _EXACT_STARS else 0):
             self._expand()
             before, self.mode = self.mode, self._climb(self.mode)
             if np.diff(self(np.stack([before, self.mode]))[0])[0] < 0.05:

@@ -51,12 +51,17 @@ class NormalPopulation:
     def components(self, gamma: Floats, tau: Floats) -> Floats:
         """The prior of each age bin over the selection's integral, (bin, pair), and last the outliers'."""
         grid, tau = self.grid, resolved_tau(self.grid, gamma, tau)
-        prior = np.empty((len(grid), len(gamma) + 1))
-        exponent = np.maximum(-0.5 * np.square((grid.centres[:, None] - gamma) / tau), np.log(SMALLEST))
-        prior[:, :-1] = np.exp(exponent) / (np.sqrt(2 * np.pi) * tau)
-        prior[:, -1] = 1 / (grid.max_log_age - grid.min_log_age)
+        # In place, since this is most of a small group's time. An infinite tau gives the outliers' flat prior.
+        prior = np.subtract.outer(grid.centres, np.append(gamma, 0.0))
+        prior *= np.append(np.sqrt(0.5) / tau, 0.0)
+        np.minimum(np.square(prior, out=prior), -np.log(SMALLEST), out=prior)
+        np.exp(np.negative(prior, out=prior), out=prior)
         prior *= grid.widths[:, None]
-        return prior if self.selection is None else prior / (np.maximum(self.selection, 1e-9) @ prior)
+        if self.selection is None:
+            prior /= np.append(np.sqrt(2 * np.pi) * tau, grid.max_log_age - grid.min_log_age)
+        else:
+            prior /= np.maximum(self.selection, 1e-9) @ prior
+        return prior
 
     def log_likelihood(self, nodes: tuple[Floats, Floats, Floats], components: Floats, curves: Floats) -> Floats:
         """(star, gamma, tau, outlier share)"""

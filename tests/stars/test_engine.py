@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness import coverage, is_calibrated
+from harness import coverage, is_calibrated, is_centred
 from hierwd_hpc.catalogue import read_catalogue
 from hierwd_hpc.catalogue.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
 from hierwd_hpc.physics.forward import load_physics
@@ -28,7 +28,8 @@ def from_prior(model, count, *, errors=PAPER_ERRORS, parallax_err=1.0):
 
 
 def ranks(fits, columns, name):
-    return (fits.drawn(name) < columns[f"true_{name}"][:, None]).mean(axis=1)
+    below = fits.drawn(name) < columns[f"true_{name}"][:, None]
+    return (below.sum(axis=1) + 0.5) / (below.shape[1] + 1)
 
 
 @pytest.mark.parametrize("model", [replace(DISK, free_white_dwarf=False), PAPER], ids=["disk", "paper"])
@@ -39,6 +40,7 @@ def test_intervals_cover_stars_drawn_from_the_prior(model, scale):
     fits = NativeEngine(model).fit(stars, draws=1000, seed=0)
     for name in DRAWN:
         assert is_calibrated(ranks(fits, columns, name)), (name, coverage(ranks(fits, columns, name)))
+        assert is_centred(ranks(fits, columns, name)), name
     inside = (fits.column("log_age_p16") < columns["true_log_age"]) & (
         columns["true_log_age"] < fits.column("log_age_p84")
     )

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import hierwd_hpc
+
+QUIET = {"draws": 0, "workers": 1, "progress": False}
+
+
+def joined(*groups):
+    return {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
+
+
+def test_groups_equal_runs_of_their_own(hierwd, tmp_path):
+    groups = {
+        label: hierwd_hpc.simulate(count, gamma=gamma, tau=0.03, seed=count) | {"cluster": np.full(count, label)}
+        for label, count, gamma in (("young", 8, 8.9), ("old", 9, 9.7), ("pair", 2, 9.3))
+    }
+    hierwd_hpc.fit(joined(*groups.values()), tmp_path / "all", by="cluster", **QUIET)
+    found = hierwd_hpc.summary(tmp_path / "all")["groups"]["fb"]
+    assert found["too_small"] == {"pair": 2}
+    for label in ("young", "old"):
+        alone = hierwd_hpc.fit(groups[label], tmp_path / label, **QUIET)["population"]["fb"]
+        assert found["groups"][label]["gamma"] == pytest.approx(alone["gamma"], abs=1e-6)
+    table = hierwd_hpc.star_table(tmp_path / "all")
+    assert np.isnan(table["fb_gamma_p50"]).tolist() == [False] * 17 + [True] * 2
+    assert "in 3 groups" in hierwd("pool", tmp_path / "all", "--by", "cluster", "--tau", 0).out
+
+
+def test_untrusted_stars_are_left_out_and_counted(hierwd, tmp_path):
+    stars = hierwd_hpc.simulate(10)
+    stars["sdss_r"][0] += 0.5
+    found = hierwd_hpc.fit(stars, tmp_path / "run", **QUIET)
+    assert (found["stars"]["pooled"], found["population"]["fb"]["left_out"]) == (9, {"poor_fit": 1})
+    assert "Left out: 1 poor_fit" in str(found)
+    assert "10 pooled" in hierwd("pool", tmp_path / "run", "--keep-flagged").out
+    paper = hierwd_hpc.fit(stars, tmp_path / "paper", preset="si2017-packaged", **QUIET)
+    assert paper["stars"]["pooled"] == 10
+    assert paper["population"]["fb"]["options"]["selection"] == "none"
+
+
+def test_streaming_over_the_store_equals_pooling_in_memory(tmp_path, monkeypatch):
+    hierwd_hpc.fit(hierwd_hpc.simulate(300), tmp_path / "run", block_size=64, methods="none", **QUIET)
+
+    def pooled():
+        for options in ({"methods": ["fb", "eb-log"], "bootstrap": 50}, {"population": "histogram", "bins": 4}):
+            summary = hierwd_hpc.pool(tmp_path / "run", workers=1, progress=False, **options)
+        return summary["population"], hierwd_hpc.star_table(tmp_path / "run")
+
+    in_memory = pooled()
+    monkeypatch.setattr("hierwd_hpc.pooling.stored.STARS_IN_MEMORY", 100)
+    streamed = pooled()
+    for method, found in in_memory[0].items():
+        assert streamed[0][method]["tau"] == pytest.approx(found["tau"], rel=1e-6)
+        column = f"{method.replace('-', '_')}_log_age_p50"
+        np.testing.assert_allclose(streamed[1][column], in_memory[1][column], atol=1e-6, rtol=0)
+
+
+def test_sensitivity_equals_fits_under_the_other_models(hierwd, catalogue, tmp_path):
+    own = hierwd_hpc.fit(catalogue, tmp_path / "run", **QUIET)["population"]["fb"]
+    other = hierwd_hpc.fit(catalogue, tmp_path / "other", cooling="basti", ifmr="williams", **QUIET)["population"]["fb"]
+    assert (
+        "sd between models" in hierwd("sensitivity", tmp_path / "run", "--cooling", "basti", "--ifmr", "williams").out
+    )
+    found = hierwd_hpc.summary(tmp_path / "run")["sensitivity"]["fb"]
+    assert [model["gamma"] for model in found["models"]] == [own["gamma"], other["gamma"]]
+    assert found["gamma"]["between_models"] == pytest.approx(abs(own["gamma"]["p50"] - other["gamma"]["p50"]) / 2**0.5)
+    assert "sd between models" not in hierwd("pool", tmp_path / "run", "--selection", "none").out
+
+
+def test_stars_beyond_a_surveys_limits_are_warned_of(hierwd, catalogue, tmp_path):
+    hierwd_hpc.fit(catalogue, tmp_path / "run", methods="none", **QUIET)
+    printed = hierwd("pool", tmp_path / "run", "--mag-limit", 19, "--mag-band", "sdss_r", "--max-distance", 50)
+    assert "beyond the survey's limits" in printed.err
+    assert "sdss_r < 19 within 50 pc" in " ".join(printed.out.split())
