@@ -49,5 +49,6 @@ def written_at(run):
     """When each finished block of curves was written."""
     if not Path(run).exists():
         return {}
-    done = set(range(BLOCKS)) - set(RunStore(run).pending())
+    store = RunStore(run)
+    done = set(store.blocks) - set(store.pending())
     return {block: Path(run, f"curves/likelihood/c.{block}.0").stat().st_mtime_ns for block in done}

@@ -1,4 +1,4 @@
-"""`python -m cluster.sudden_death` leaves run0, run1... each from a driver that was killed by SIGKILL.
+"""`python -m cluster.sudden_death` leaves an `unbroken` run, and run0, run1... whose drivers were killed by SIGKILL.
 
 A moment is a count of changes to the file system, so it falls within the run however busy the machine is. Moments
 are drawn at random along each stage of an unbroken run. The drivers are forked, to pay for the imports once.
@@ -38,17 +38,21 @@ def draw_moments(stages):
             yield moments[int((stretch + chance.random()) / kills * len(moments))]
 
 
+def fit(out):
+    return fit_here("--quiet", "--block-size", "10", out=out)
+
+
 def fit_and_die(out, moment):
     changes = itertools.count()
     at_each_change(lambda path: next(changes) == moment and os.kill(os.getpid(), signal.SIGKILL))
-    os._exit(fit_here("--quiet", out=out))
+    os._exit(fit(out))
 
 
 def main():
-    fit_here("--quiet", out="warm-up")
+    fit("unbroken")
     stages = []
     at_each_change(lambda path: stages.append(stage_of(path)))
-    fit_here("--quiet", out="counted")
+    fit("counted")
     for number, moment in enumerate(draw_moments(stages)):
         if (child := os.fork()) == 0:
             fit_and_die(f"run{number}", moment)

@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-from cluster.runs import BLOCKS, contents, fit_here, written_at
+from cluster import sudden_death
+from cluster.runs import contents, fit_here, written_at
 
 
 def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, here, caplog):
@@ -11,11 +12,11 @@ def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, her
     blocks_kept = set()
     for run in (f"run{number}" for number in range(20)):
         before = written_at(run)
-        assert fit_here("--quiet", out=run) == 0
-        assert contents(run) == contents(unbroken)
+        assert sudden_death.fit(run) == 0
+        assert contents(run) == contents("unbroken")
         assert before.items() <= written_at(run).items()
         blocks_kept.add(len(before))
-    assert blocks_kept > {0, BLOCKS}  # some died before, some during and some after the fits
+    assert blocks_kept > {0, 3}  # some died before, some during and some after the fits
     assert "MCEM resumes after iteration" in caplog.text
     assert not list(here.glob(".*"))
 

@@ -2,6 +2,7 @@
 
 import re
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 from cluster import gate
 from cluster.one_node import cluster_file
@@ -12,11 +13,14 @@ from hierwd_hpc.cli import main
 
 
 def test_a_cancelled_job_is_replaced(slurm, unbroken, here):
-    with driver(*fit_arguments(), "--cluster", cluster_file(here, **gate.close())) as process:
-        slurm.run("scancel", gate.wait_for(2)[0])
-        gate.wait_for(3)
-        gate.GATE.unlink()
-        assert process.wait(120) == 0
+    with ThreadPoolExecutor() as threads:
+        status = threads.submit(main, [*fit_arguments(), "--cluster", str(cluster_file(here, **gate.close()))])
+        try:
+            slurm.run("scancel", gate.wait_for(2)[0])
+            gate.wait_for(3)
+        finally:
+            gate.GATE.unlink()
+    assert status.result() == 0
     assert contents("run") == contents(unbroken)
 
 
