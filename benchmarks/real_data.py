@@ -49,10 +49,13 @@ def main():
         run = Path(folder, "run.zarr")
         against_montreal(run)
         fit(CATALOGUES / "gaiadr3_archive_allcolumns.csv", run)
-        fit(CATALOGUES / "hyades_dr2.csv", run, feh=0.0, feh_err=0.05, atmosphere="H")
-        fit(NEARBY, run, preset="halo", where="v_tan > 180", spectral_types=TYPES)
+        for as_reference in ({}, {"selection": "none", "atmosphere": "H"}):
+            fit(CATALOGUES / "hyades_dr2.csv", run, feh=0.0, feh_err=0.05, **as_reference)
+            fit(NEARBY, run, preset="halo", where="v_tan > 180", **as_reference)
 
-        stars = fit(NEARBY, run, spectral_types=TYPES, population="histogram", mag_limit=20.5, max_distance=100)
+        history = {"spectral_types": TYPES, "population": "histogram", "mag_limit": 20.5, "max_distance": 100}
+        fit(NEARBY, run, ifmr="salaris-piecewise", **history)
+        stars = fit(NEARBY, run, **history)
         is_da = stars["spectral_type"] == "DA"
         print(f"\n{is_da.sum()} DA stars: median mass {np.median(np.array(stars['wd_mass_p50'])[is_da]):.3f} Msun\n")
         print(hierwd_hpc.sensitivity(run, progress=False))

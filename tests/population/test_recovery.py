@@ -17,8 +17,11 @@ from hierwd_hpc.stars.native.engine import NativeEngine
 QUIET = {"draws": 0, "progress": False, "workers": 1}
 
 
-def ranks_of(truths, **model):
-    """For each (gamma, tau), simulate a group of 30 stars and pool it. Returns (truth's or shifted, parameter, group)."""
+def ranks_of(truths, box=((-np.inf, 0), (np.inf, np.inf)), **model):
+    """Simulate and pool a group of 30 stars for each (gamma, tau), under a flat prior within `box`.
+
+    Returns the quantile in the posterior of (the truth or a wrong value, parameter, group).
+    """
     physics = load_physics(Model.from_preset(**model))
     groups = [hierwd_hpc.simulate(30, gamma=g, tau=t, seed=seed, **model) for seed, (g, t) in enumerate(truths)]
     stars = read_catalogue({name: np.concatenate([group[name] for group in groups]) for name in groups[0]}).stars
@@ -27,8 +30,10 @@ def ranks_of(truths, **model):
     ranks = np.empty((2, 2, len(truths)))
     for group, (truth, each) in enumerate(zip(truths, np.split(curves, len(truths)), strict=True)):
         fine = Posterior(CurvesInMemory(each, physics.grid), population).fine
+        inside = [(low <= axis.nodes) & (axis.nodes <= high) for axis, low, high in zip(fine.axes, *box, strict=True)]
+        joint = fine.weights * np.outer(*inside)
         for place, axis in enumerate(fine.axes):
-            weights = fine.weights.sum(axis=1 - place)
+            weights = joint.sum(axis=1 - place) / joint.sum()
             values = truth[place] + np.array([0, truth[1]])
             ranks[:, place, group] = np.interp(values, axis.nodes, weights.cumsum() - weights / 2)
     for name, each in zip(("gamma", "tau"), ranks[0], strict=True):
@@ -43,9 +48,10 @@ def test_intervals_of_gamma_and_tau_cover_the_truth(thorough, preset, gamma, tau
     assert not any(map(is_calibrated, shifted))
 
 
-def test_populations_drawn_from_the_prior_rank_evenly(thorough):
-    truths = np.random.default_rng(0).uniform([9, 0], [10.17609, 1], (400 if thorough else 40, 2))
-    for ranks in ranks_of(truths, preset="disk", min_log_age=9.0)[0]:
+@pytest.mark.parametrize(("preset", "box"), [("disk", [(9, 0), (10, 0.6)]), ("halo", [(9.85, 0), (10.15, 0.15)])])
+def test_populations_drawn_from_the_prior_rank_evenly(thorough, preset, box):
+    truths = np.random.default_rng(0).uniform(*box, (400 if thorough else 30, 2))
+    for ranks in ranks_of(truths, box, preset=preset)[0]:
         assert is_calibrated(ranks)
         assert is_centred(ranks)
 
