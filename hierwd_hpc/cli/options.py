@@ -145,7 +145,8 @@ def compute_options(args: argparse.Namespace) -> dict[str, Any]:
 def print_plan(plan: dict[str, Any]) -> None:
     """What --dry-run shows."""
     print(f"{plan['stars']:,} stars in {plan['blocks']:,} blocks, of which {plan['pending_blocks']:,} remain")
-    print(f"The store will take up to {plan['store_bytes'] / 1e6:,.1f} MB; {plan['free_bytes'] / 1e6:,.0f} MB are free")
+    size = max(plan["store_bytes"] / 1e6, 0.1)
+    print(f"The store will take up to {size:,.1f} MB; {plan['free_bytes'] / 1e6:,.0f} MB are free")
     if plan["job_script"]:
         print(f"Each worker job runs this script:\n\n{plan['job_script']}")
 
