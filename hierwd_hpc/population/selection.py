@@ -19,6 +19,7 @@ from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
 
 _METALLICITIES = 9
 _COOLING_STEPS = 160
+_ONSET = 0.02  # dex past the first white dwarfs, by which the selection is well resolved
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,7 +82,17 @@ def selection_function(physics: Physics, helium_fraction: float, survey: Survey 
     some = total > 0
     dead = _heavier(physics, grid.centres[:, None], _metallicities(physics)).mean(axis=1)
     share = dead * np.interp(grid.centres, log_ages[some], seen[some] / total[some])
-    return share / share.max()
+    return _level_before_onset(share / share.max(), grid.centres)
+
+
+def _level_before_onset(share: Floats, log_ages: Floats) -> Floats:
+    """The curves reach a few bins younger than the first white dwarfs. A selection of 0 there would divide
+    them by nothing, and a population in those bins would beat any other."""
+    if share[0] > 0:
+        return share
+    first = int(np.argmax(share > 0))
+    resolved = min(max(int(np.searchsorted(log_ages, log_ages[first] + _ONSET)), first + 2), len(share) - 1)
+    return np.where(np.arange(len(share)) < resolved, np.maximum(share, share[resolved]), share)
 
 
 def _metallicities(physics: Physics) -> Floats:
