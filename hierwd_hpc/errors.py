@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class HierwdError(Exception):
@@ -16,11 +16,22 @@ class InputError(HierwdError, ValueError):
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with the nearest one if it looks like a typo."""
     known = list(choices)
-    nearest = difflib.get_close_matches(name, known, n=1, cutoff=0.7)
+    nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.7)
     hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
     return InputError(f"unknown {kind} {name!r}: {hint} from {', '.join(known)}")
 
 
 def whole_number(what: str, value: object, low: int, high: int) -> None:
     if not (isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high):
-        raise InputError(f"{what} is {value}: give a whole number from {low:,} to {high:,}")
+        raise InputError(f"{what} is {_shown(value)}: give a whole number from {low:,} to {high:,}")
+
+
+def real_number(what: str, value: object) -> float:
+    """As a plain float, which NumPy's numbers become too."""
+    if not isinstance(value, Real) or isinstance(value, bool):
+        raise InputError(f"{what} is {_shown(value)}: give a number")
+    return float(value)
+
+
+def _shown(value: object) -> str:
+    return repr(str(value)) if isinstance(value, str) else str(value)

@@ -36,7 +36,7 @@ def export(
     A `.res` file instead gets the chain of one `star`, in BASE-9's layout. An earlier export is replaced, and
     any other file only with `overwrite`.
     """
-    store, table = RunStore(run), Path(table)
+    store, table = RunStore(run), Path(table).expanduser()
     store.require_finished()
     check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=overwrite)
     if table.suffix.lower() == ".res":

@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hierwd_hpc.catalogue import check_destination, write_table
 from hierwd_hpc.catalogue.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
-from hierwd_hpc.errors import InputError, unknown, whole_number
+from hierwd_hpc.errors import InputError, real_number, unknown, whole_number
 from hierwd_hpc.outputs import check_replaceable
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import load_physics
@@ -43,17 +44,22 @@ def simulate(
     whole_number("the seed", seed, 0, 2**63 - 1)
     physics = load_physics(Model.from_preset(preset, **settings))
     usual = (9.6, 0.2) if preset == "disk" else (10.09, 0.05)
-    mean, spread = usual[0] if gamma is None else gamma, usual[1] if tau is None else tau
+    mean = usual[0] if gamma is None else real_number("gamma", gamma)
+    spread = usual[1] if tau is None else real_number("tau", tau)
     if not 6 <= mean <= 11:
         raise InputError(f"gamma is {mean}: give log10 of an age in years, from 6 to 11")
     if not 0 <= spread <= 10:
         raise InputError(f"tau is {spread}: give a spread in log10 age, from 0 to 10")
-    if not (0 < mag_err < math.inf and 0 < parallax_err < math.inf):
+    if not (
+        0 < real_number("mag_err", mag_err) < math.inf and 0 < real_number("parallax_err", parallax_err) < math.inf
+    ):
         raise InputError("the errors of the magnitudes and the parallax must be positive numbers")
+    bands = [str(band) for band in (bands.split(",") if isinstance(bands, str) else bands)]
     for band in bands or [""]:
         if band not in BANDS:
             raise unknown("band", band, BANDS)
     if out is not None:
+        out = Path(out).expanduser()
         check_replaceable(check_destination(out), "a simulated catalogue", b"true_log_age", overwrite=overwrite)
 
     rng = np.random.default_rng(seed)

@@ -103,6 +103,10 @@ def _counts(counts: Mapping[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
 
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def _wrapped(text: str) -> list[str]:
     return textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="  ")
 
@@ -110,7 +114,7 @@ def _wrapped(text: str) -> list[str]:
 def _overview(found: Summary) -> Iterator[str]:
     stars, model = found["stars"], found["settings"].get("model")
     preset = f" (preset {model['preset']})" if model else ""
-    yield f"{stars['total']:,} stars: {stars['fitted']:,} fitted{preset}, {stars['pooled']:,} pooled"
+    yield f"{_counted(stars['total'], 'star')}: {stars['fitted']:,} fitted{preset}, {stars['pooled']:,} pooled"
     if stars["flags"]:
         yield f"Flags: {_counts(stars['flags'])}"
     yield "Figures are medians with 68.3% intervals, or estimates +- bootstrap errors."
@@ -151,7 +155,7 @@ def _outliers(found: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
-    yield from _heading(name, found, f"{found['stars']:,} stars")
+    yield from _heading(name, found, _counted(found["stars"], "star"))
     yield from columns([(label, interval(found[key], n)) for key, (label, n) in _ROWS.items() if key in found], "    ")
     if found["tau"].get("estimate") == 0 and found["options"]["tau"] is None:
         yield "  The best tau is 0: one age suits all these stars."
@@ -181,7 +185,7 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _groups_count(groups: Sized) -> str:
-    return f"{len(groups):,} group{'s' * (len(groups) != 1)}"
+    return _counted(len(groups), "group")
 
 
 def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, fields
+from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
@@ -68,7 +69,7 @@ class Model:
     @classmethod
     def from_preset(cls, preset: str = "disk", **changes: Any) -> Self:
         """A preset with any fields changed. A change of None leaves the field as it is."""
-        if preset not in PRESETS:
+        if not isinstance(preset, str) or preset not in PRESETS:
             raise unknown("preset", preset, PRESETS)
         names = [field.name for field in fields(cls) if field.name != "preset"]
         for name in changes:
@@ -80,13 +81,16 @@ class Model:
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
-            number = isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+            number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
             if not (number and low <= value <= high):
                 raise InputError(f"{name} is {value!r}: give a number from {low:g} to {high:g}")
             object.__setattr__(self, name, float(value))
         for name in ("sdss_offsets", "free_white_dwarf"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} is {getattr(self, name)!r}: give true or false")
+        for name in ("atmospheres", "cooling"):
+            if not isinstance(getattr(self, name), str):
+                raise InputError(f"{name} is {getattr(self, name)!r}: give one name")
         if 0 < self.ifmr_scatter < 0.01:
             raise InputError(f"ifmr_scatter is {self.ifmr_scatter:g}: give 0, or at least 0.01 Msun")
         if self.min_log_age >= self.max_log_age:

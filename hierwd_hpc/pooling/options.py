@@ -1,6 +1,6 @@
 """The choices that pooling offers, and which of them go together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from itertools import pairwise
 from numbers import Integral
@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError, unknown, whole_number
+from hierwd_hpc.errors import InputError, real_number, unknown, whole_number
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
@@ -60,7 +60,9 @@ class PoolOptions:
         given = {name: value for name, value in options.items() if value is not None}
         if methods is None:
             methods = "eb-log" if given.get("algorithm") == "mcem" else "fb"
-        chosen = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+        chosen = (
+            [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else [*dict.fromkeys(methods)]
+        )
         for method in chosen:
             if method not in (*METHODS, "none"):
                 raise unknown("method", method, (*METHODS, "none"))
@@ -69,7 +71,7 @@ class PoolOptions:
         return cls(methods=tuple(method for method in chosen if method != "none"), **given)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "approach", str(self.approach))
+        self._check_types()
         if (self.mag_limit is not None or self.max_distance is not None) and self.selection is None:
             object.__setattr__(self, "selection", "survey")
         for name, choices in _CHOICES.items():
@@ -104,6 +106,12 @@ class PoolOptions:
                 histogram and bool(set(self.methods) - {"fb"} or self.outliers or self.tau is not None)
             ),
             "--bins describes a histogram: add --population histogram": self.bins is not None and not histogram,
+            "--smoothness describes a histogram: add --population histogram": (
+                self.smoothness != PoolOptions.smoothness and not histogram
+            ),
+            "--mag-band is the band of a survey's limit: add --mag-limit and --max-distance": (
+                self.mag_band != PoolOptions.mag_band and self.selection != "survey"
+            ),
             "a survey needs both --mag-limit and --max-distance": self.selection == "survey" and None in limits[:2],
             "--mag-limit, --max-distance and --scale-height describe a survey: use --selection survey": (
                 self.selection != "survey" and any(limit is not None for limit in limits)
@@ -112,6 +120,21 @@ class PoolOptions:
         for message, applies in conflicts.items():
             if applies:
                 raise InputError(message)
+
+    def _check_types(self) -> None:
+        object.__setattr__(self, "approach", str(self.approach))
+        for name in ("mag_limit", "max_distance", "scale_height", "tau", "smoothness"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, real_number(name, getattr(self, name)))
+        for name in ("keep_flagged", "outliers"):
+            if getattr(self, name) not in (None, True, False):
+                raise InputError(f"{name} is {getattr(self, name)!r}: give true or false")
+        if not isinstance(self.by, str | None):
+            raise InputError(f"by is {self.by!r}: give the name of one column")
+        if isinstance(self.bins, Iterable) and not isinstance(self.bins, str):
+            object.__setattr__(self, "bins", tuple(real_number("an edge of the bins", edge) for edge in self.bins))
+        elif self.bins is not None:
+            whole_number("--bins", self.bins, 2, _MOST_BINS)
 
     def resolved(self, model: Model | None, *, draws: int) -> Self:
         """With the preset's choices filled in. No `model` means chains that were fitted elsewhere."""
@@ -150,7 +173,6 @@ class PoolOptions:
             inner = inner[inner > youngest + 0.3]
             inner = inner if len(inner) > 3 else np.linspace(youngest, oldest, 11)[1:-1]
         elif isinstance(self.bins, Integral | int):
-            whole_number("--bins", self.bins, 2, _MOST_BINS)
             inner = np.linspace(youngest, oldest, int(self.bins) + 1)[1:-1]
         else:
             rising = all(low < high for low, high in pairwise(self.bins))

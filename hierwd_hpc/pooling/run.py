@@ -56,7 +56,7 @@ def pool(
     with underscores: `algorithm=`, `selection=`, `population=`, `outliers=`, `by=` and so on.
     """
     chosen = PoolOptions.of(methods, **options)
-    paths = [Path(run)] if isinstance(run, str | os.PathLike) else [Path(each) for each in run]
+    paths = [Path(each).expanduser() for each in ([run] if isinstance(run, str | os.PathLike) else run)]
     with threadpool_limits(1), Runner(cluster, workers=workers, progress=progress) as runner:
         if out is not None:
             if paths and paths[0].is_dir():
@@ -95,6 +95,8 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
     options.require_stars(len(rows), store.path, f"{reasons}. The fits are stored: {advice}, or --method none")
 
     selection, doubts = _selection(store, options, rows), _beyond_limits(store, options.survey, rows)
+    if (blind := count_flags(flags[rows]).get("no_distance", 0)) > len(rows) / 2:
+        doubts.append(f"{blind:,} of {len(rows):,} stars have no distance, so the result leans on --distance-scale")
     about: dict[str, Any] = {"left_out": left_out, "describes": in_words(options, store.grid, flagged)}
     results: Iterator[tuple[str, Pooled]]
     if labels is not None:

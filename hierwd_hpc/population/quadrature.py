@@ -33,6 +33,7 @@ from hierwd_hpc.stars.seeds import mix
 OPEN_TAU, BOUNDED_TAU = 10.0, 1.0
 MOST_OUTLIERS = 0.5  # the prior on their share is Beta(1, 9), up to this
 _FEW_STARS = 1000  # a larger sample starts from a grid found for about this many of its stars
+_AT_ODDS = 1e-6  # of the peak of a star's likelihood: over five sigma
 _FINE = 257
 _DRAWS = 4181  # a Fibonacci number, for an even lattice
 
@@ -99,7 +100,8 @@ class Posterior:
                 arrays[f"bootstrap_{name}"] = ("replicate",), values
         ages, stacked = star_ages(self.curves, mixture)
         arrays["stacked"] = ("age",), stacked
-        return Pooled(summary=summary, arrays=arrays, star_ages=ages, mixture=mixture, warnings=self._warnings(summary))
+        warnings = self._warnings(summary) + self._stars_at_odds(mixture)
+        return Pooled(summary=summary, arrays=arrays, star_ages=ages, mixture=mixture, warnings=warnings)
 
     def bootstrap(self, method: str, replicates: int, seed: int) -> tuple[Floats, Floats]:
         """An EB method's gamma and tau in each replicate."""
@@ -225,6 +227,18 @@ class Posterior:
                 found.append(f"{name} presses on its prior's limit of {limit:.4g}, so these stars do not fix it")
         return tuple(found)
 
+    def _stars_at_odds(self, mixture: Mixture) -> tuple[str, ...]:
+        """A free tau widens to take in every star. A fixed one gives a narrow answer that may suit none."""
+        if self.population.tau is None or self.population.outliers:
+            return ()
+        prior = mixture.components @ (mixture.mixing @ mixture.weights)
+        count = int(self.curves.scan(partial(_count_at_odds, prior / prior.sum()))[0])
+        message = (
+            f"{count:,} of {len(self.curves):,} stars cannot have the ages that this tau allows, "
+            "so distrust gamma: drop --tau, or add --outliers"
+        )
+        return (message,) * (count > 0)
+
 
 class _Step:
     """The log likelihood of some stars at every node of a grid. The priors are built where they are used."""
@@ -265,6 +279,10 @@ def spread_of(replicates: Floats) -> dict[str, float]:
 
 def _typical_ages(grid: AgeGrid, curves: Floats) -> tuple[Floats, Floats]:
     return NOTHING, curves @ (grid.widths * grid.centres) / (curves @ grid.widths)
+
+
+def _count_at_odds(prior: Floats, curves: Floats) -> tuple[Floats, Floats]:
+    return np.asarray((curves @ prior < _AT_ODDS).sum(), dtype=float), NOTHING
 
 
 def _log_prior(outlier_share: Floats) -> Floats:

@@ -72,3 +72,48 @@ def test_stars_beyond_a_surveys_limits_are_warned_of(hierwd, catalogue, tmp_path
     printed = hierwd("pool", tmp_path / "run", "--mag-limit", 19, "--mag-band", "sdss_r", "--max-distance", 50)
     assert "beyond the survey's limits" in printed.err
     assert "sdss_r < 19 within 50 pc" in " ".join(printed.out.split())
+
+
+def test_broad_likelihoods_do_not_pile_where_the_first_white_dwarfs_form(tmp_path):
+    stars = hierwd_hpc.simulate(30, bands="sdss_g")
+    found = hierwd_hpc.fit({key: stars[key] for key in ("sdss_g", "sdss_g_err")}, tmp_path / "run", **QUIET)
+    fb = found["population"]["fb"]
+    assert fb["gamma"]["p84"] - fb["gamma"]["p16"] > 0.1  # one band and no distance say next to nothing
+    assert any("30 of 30 stars have no distance" in warning for warning in fb["warnings"])
+
+
+def test_a_fixed_tau_warns_of_stars_that_cannot_share_an_age(tmp_path):
+    young, old = (hierwd_hpc.simulate(3, gamma=gamma, tau=0) for gamma in (8.5, 10.0))
+    stars = joined(young, young, old) | {"pair": np.repeat(["alike", "apart"], [4, 5])}
+    groups = hierwd_hpc.fit(stars, tmp_path / "run", by="pair", tau=0, **QUIET)["groups"]["fb"]["groups"]
+    assert groups["alike"]["warnings"] == []
+    assert "cannot have the ages that this tau allows" in groups["apart"]["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"keep_flagged": "no"},
+        {"outliers": "no"},
+        {"tau": "0"},
+        {"by": 3},
+        {"methods": 3},
+        {"preset": None},
+        {"cooling": ["bedard"]},
+        {"population": "histogram", "bins": "1,3"},
+        {"smoothness": 2},
+        {"mag_band": "sdss_g"},
+    ],
+    ids=str,
+)
+def test_options_of_the_wrong_type_or_with_no_effect_are_refused(catalogue, tmp_path, wrong):
+    with pytest.raises(hierwd_hpc.InputError, match=list(wrong)[-1].rstrip("s").replace("_", ".")):
+        hierwd_hpc.plan(catalogue, tmp_path / "run", **wrong)
+
+
+def test_outputs_may_be_under_the_home_folder(tmp_path, monkeypatch):
+    hierwd_hpc.fit(hierwd_hpc.simulate(3), tmp_path / "run", methods="none", feh=np.float32(0), **QUIET)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    hierwd_hpc.simulate(3, "~/stars.csv")
+    hierwd_hpc.export("~/run", "~/table.csv")
+    assert {path.name for path in tmp_path.glob("*.csv")} == {"stars.csv", "table.csv"}
