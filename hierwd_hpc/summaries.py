@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence, Sized
 from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names
 from hierwd_hpc.store import RunStore
@@ -210,6 +208,6 @@ def _sensitivity(name: str, found: Mapping[str, Any]) -> Iterator[str]:
         figures = (interval(each[key], _ROWS[key][1]) if key in each else "too few stars" for key in keys)
         rows.append((each["cooling"], each["ifmr"], f"{each['stars']:,}", *figures))
     for label, kind in (("sd between models", "between_models"), ("statistical error", "statistical")):
-        errors = (np.nan if found[key][kind] is None else found[key][kind] for key in keys)
-        rows.append((label, "", "", *(f"{error:.{_ROWS[key][1]}f}" for key, error in zip(keys, errors, strict=True))))
+        errors = ("-" if found[key][kind] is None else f"{found[key][kind]:.{_ROWS[key][1]}f}" for key in keys)
+        rows.append((label, "", "", *errors))
     yield from columns(rows, "    ")

@@ -45,7 +45,8 @@ def sensitivity(
         store = RunStore(store.path)
         own = {name: found for name, found in store.populations().items() if "groups" not in found}
         if store.model is None or not own:
-            raise InputError(f"{run} needs photometry and a population of all its stars: fit it, without --by, first")
+            advice = "give a run of `hierwd fit`" if store.model is None else "pool it, without --by, first"
+            raise InputError(f"{run} needs photometry and a population of all its stars: {advice}")
         choices = ([each] if isinstance(each, str) else list(each) for each in (cooling, ifmr))
         others = dict.fromkeys(replace(store.model, cooling=a, ifmr=b) for a, b in product(*choices))
         others.pop(store.model, None)
