@@ -20,6 +20,7 @@ from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
 _METALLICITIES = 9
 _COOLING_STEPS = 160
 _ONSET = 0.02  # dex past the first white dwarfs, by which the selection is well resolved
+_ONSET_DECADE = 0.03  # dex in which it falls tenfold before that, at the fastest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,17 +83,22 @@ def selection_function(physics: Physics, helium_fraction: float, survey: Survey 
     some = total > 0
     dead = _heavier(physics, grid.centres[:, None], _metallicities(physics)).mean(axis=1)
     share = dead * np.interp(grid.centres, log_ages[some], seen[some] / total[some])
-    return _level_before_onset(share / share.max(), grid.centres)
+    spread = float(np.ptp(physics.lifetimes.log_lifetime(model.max_zams_mass, _metallicities(physics))))
+    return _ease_onset(share / share.max(), grid.centres, spread)
 
 
-def _level_before_onset(share: Floats, log_ages: Floats) -> Floats:
+def _ease_onset(share: Floats, log_ages: Floats, spread: float) -> Floats:
     """The curves reach a few bins younger than the first white dwarfs. A selection of 0 there would divide
-    them by nothing, and a population in those bins would beat any other."""
+    them by nothing, and a population in those bins would beat any other. They reach farther where the bins
+    are wide, or the shortest lifetime has a large `spread` (dex) over [Fe/H]."""
     if share[0] > 0:
         return share
     first = int(np.argmax(share > 0))
     resolved = min(max(int(np.searchsorted(log_ages, log_ages[first] + _ONSET)), first + 2), len(share) - 1)
-    return np.where(np.arange(len(share)) < resolved, np.maximum(share, share[resolved]), share)
+    before = log_ages[resolved] - log_ages[:resolved]
+    decade = max(_ONSET_DECADE, 2 * float(before[-1]), spread / 2)
+    eased = np.maximum(share[:resolved], share[resolved] * 10 ** (-before / decade))
+    return np.concatenate([eased, share[resolved:]])
 
 
 def _metallicities(physics: Physics) -> Floats:

@@ -117,3 +117,11 @@ def test_outputs_may_be_under_the_home_folder(tmp_path, monkeypatch):
     hierwd_hpc.simulate(3, "~/stars.csv")
     hierwd_hpc.export("~/run", "~/table.csv")
     assert {path.name for path in tmp_path.glob("*.csv")} == {"stars.csv", "table.csv"}
+
+
+@pytest.mark.parametrize(("gamma", "tau"), [(7.7, 0.03), (7.8, 0.2)])
+def test_a_population_as_young_as_the_first_white_dwarfs_is_recovered(tmp_path, gamma, tau):
+    stars = hierwd_hpc.simulate(3000, gamma=gamma, tau=tau)
+    found = hierwd_hpc.fit(stars, tmp_path / "run", keep_flagged=True, **QUIET)["population"]["fb"]
+    for name, truth in (("gamma", gamma), ("tau", tau)):
+        assert abs(found[name]["mean"] - truth) < 3 * found[name]["sd"]
