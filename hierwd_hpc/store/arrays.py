@@ -49,7 +49,8 @@ def open_array(folder: Path, mode: Any = "r") -> zarr.Array:
         array = zarr.open_array(folder, mode=mode, zarr_format=3)
     except (ValueError, FileNotFoundError) as error:
         raise damaged(folder / "zarr.json", "fit again with --overwrite") from error
-    return zarr.Array(type(array.async_array)(array.metadata, array.store_path, {"write_empty_chunks": True}))
+    reopened: Any = type(array.async_array)
+    return zarr.Array(reopened(array.metadata, array.store_path, {"write_empty_chunks": True}))
 
 
 def write_whole(folder: Path, arrays: Mapping[str, Labelled]) -> None:
