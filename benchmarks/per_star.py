@@ -37,9 +37,8 @@ def main():
     }
     for label, (model, stars) in cases.items():
         with_draws, without = (seconds_per_star(model, stars, draws) for draws in (1000, 0))
-        print(
-            f"{label:36} {1e3 * with_draws:.3f} ms, {base9 / with_draws:9,.0f} times less; no draws {1e3 * without:.3f} ms"
-        )
+        ratio = f"{base9 / with_draws:9,.0f} times less"
+        print(f"{label:36} {1e3 * with_draws:.3f} ms, {ratio}; with no draws {1e3 * without:.3f} ms")
 
 
 if __name__ == "__main__":

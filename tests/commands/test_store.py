@@ -1,10 +1,13 @@
 import json
+import shutil
+from pathlib import Path
 
 import arviz
 import matplotlib
 import numpy as np
 import pytest
 import xarray
+from astropy.table import Table
 
 import hierwd_hpc
 
@@ -39,6 +42,25 @@ def test_it_records_what_is_needed_to_repeat_the_run(run):
     assert {"hierwd-hpc", "numpy", "numba"} <= set(tree.attrs["versions"])
     assert any("Bédard" in paper for paper in tree.attrs["citations"])
     assert tree["observed_data"]["mag"].shape == (12, 8)
+
+
+@pytest.mark.parametrize(
+    "archive", sorted((Path(__file__).parent / "stores").glob("*.zip")), ids=lambda path: path.stem
+)
+def test_a_store_of_each_released_format_opens_whole(tmp_path, archive):
+    """Each archive has a run and a study of simulated stars, and what the release that wrote them read back."""
+    shutil.unpack_archive(archive, tmp_path)
+    run = tmp_path / "run.zarr"
+    assert json.loads((tmp_path / "summary.json").read_text()).items() <= dict(hierwd_hpc.summary(run)).items()
+    table, then = hierwd_hpc.star_table(run), Table.read(tmp_path / "stars.parquet")
+    for name in then.colnames:
+        np.testing.assert_array_equal(table[name], then[name], err_msg=name)
+    assert np.isfinite(hierwd_hpc.open_run(run).load()["posterior"]["log_age"]).all()
+    assert np.isfinite(hierwd_hpc.open_run(tmp_path / "study").load()["truth"]).all()
+    again = hierwd_hpc.pool(run, selection="none", progress=False)["population"]["fb"]["gamma"]
+    assert again == pytest.approx(
+        json.loads((tmp_path / "summary.json").read_text())["population"]["fb"]["gamma"], abs=1e-3
+    )
 
 
 def test_a_later_format_is_refused(hierwd, catalogue, tmp_path):

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from harness import coverage, is_calibrated, is_centred
 
 import hierwd_hpc
-from harness import coverage, is_calibrated, is_centred
 from hierwd_hpc.catalogue import read_catalogue
 from hierwd_hpc.catalogue.simulate import draw_white_dwarfs, observe
 from hierwd_hpc.physics.forward import load_physics

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from harness import coverage, is_calibrated, is_centred
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness import coverage, is_calibrated, is_centred
 from hierwd_hpc.catalogue import read_catalogue
 from hierwd_hpc.catalogue.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
 from hierwd_hpc.physics.forward import load_physics

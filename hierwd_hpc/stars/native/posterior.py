@@ -15,6 +15,7 @@ from hierwd_hpc.stars.native.progenitors import MOST_LIFETIME_CELLS, STEPS_PER_C
 from hierwd_hpc.stars.native.search import along_path, progenitor_node
 
 _QUANTILE_BINS = 400
+_NEGLIGIBLE = 1e-10  # of the heaviest strip: the weight of a cell that is left out
 
 
 class Posterior(NamedTuple):
@@ -24,7 +25,8 @@ class Posterior(NamedTuple):
     of_cell: Floats  # (strip, cell)
     of_lifetime: Floats  # (strip, lifetime cell)
     joint: Floats  # (strip, cell, lifetime cell) summed up to each lifetime
-    path: Floats  # (8, lifetime cell) scratch
+    path: Floats  # (4, lifetime cell) scratch
+    pairs: Floats  # (4, cell * lifetime cell) scratch for one strip
     boxes: Floats  # (3, box) scratch: centre, squared width and weight
     steps: Floats  # scratch histogram
 
@@ -36,7 +38,8 @@ def new_posterior(cells: Cells) -> Posterior:
         of_cell=np.zeros((strips, per_strip)),
         of_lifetime=np.zeros((strips, MOST_LIFETIME_CELLS)),
         joint=np.zeros((strips, per_strip, MOST_LIFETIME_CELLS), dtype=np.float32),
-        path=np.zeros((8, MOST_LIFETIME_CELLS)),
+        path=np.zeros((4, MOST_LIFETIME_CELLS)),
+        pairs=np.zeros((4, per_strip * MOST_LIFETIME_CELLS)),
         boxes=np.zeros((3, strips * max(per_strip, MOST_LIFETIME_CELLS))),
         steps=np.zeros(_QUANTILE_BINS + 2),
     )
@@ -62,51 +65,71 @@ def _midway(table: Floats, node: tuple[int, float], first: int, last: int) -> fl
 @routine
 def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int, progenitors: Progenitors) -> None:
     """Fill the posterior weights, and the histogram of the likelihood over total age."""
-    path = posterior.path
-    lifetime, spread, shear, share = path[0], path[1], path[2], path[3]
-    low, high, density, within = path[4], path[5], path[6], path[7]
-    count, steps = lifetime_cells(progenitors), ages.steps
-    bins = len(steps) - 2.0
+    heaviest = 0.0
+    for strip in range(strips):
+        heaviest = max(heaviest, cells.total[strip])
+    count, steps, least = lifetime_cells(progenitors), ages.steps, _NEGLIGIBLE * heaviest
+    low, high, density, within = posterior.pairs[0], posterior.pairs[1], posterior.pairs[2], posterior.pairs[3]
     steps[:] = 0.0
     for strip in range(strips):
-        wd_mass, half_width = cells.wd_mass[strip], cells.mass_width[strip] / 2
-        node = progenitor_node(progenitors, wd_mass)
-        light = progenitor_node(progenitors, wd_mass - half_width)
-        heavy = progenitor_node(progenitors, wd_mass + half_width)
-        for k in range(count):
-            first, last = path_steps(progenitors, strip, k)
-            lives, cumulative = progenitors.lifetime, progenitors.cumulative
-            lifetime[k] = _midway(lives, node, first, last)
-            spread[k] = (along_path(lives, node, last) - along_path(lives, node, first)) ** 2
-            shear[k] = along_path(lives, heavy, (first + last) // 2) - along_path(lives, light, (first + last) // 2)
-            share[k] = along_path(cumulative, node, last) - along_path(cumulative, node, first)
-
-        of_lifetime = posterior.of_lifetime[strip]
+        _to_boxes(posterior.pairs, _pair_up(posterior, cells, strip, progenitors, least), ages)
+        of_lifetime, pair = posterior.of_lifetime[strip], np.uint64(0)
         of_lifetime[:] = 0.0
         posterior.of_strip[strip] = 0.0
         for cell in range(cells.length[strip]):
-            root, weight, joint = cells.root[strip, cell], cells.weight[strip, cell], posterior.joint[strip, cell]
-            cooling_age = root**4
-            cooling_spread = (4 * root**3 * cells.root_width[strip, cell]) ** 2
-            cooling_shear = 4 * cooling_age * cells.root_shear[strip]
-            for k in range(count):
-                age = cooling_age + lifetime[k]
-                per_age = 1 / age
-                age_root = math.sqrt(math.sqrt(age))
-                width = math.sqrt(cooling_spread + spread[k] + (cooling_shear + shear[k]) ** 2)
-                width = max(width * ages.per_root * age_root * per_age / 4, 0.01)
-                centre = (age_root - ages.first_root) * ages.per_root
-                low[k], high[k] = clip(centre - width / 2, 0.0, bins), clip(centre + width / 2, 0.0, bins)
-                density[k] = weight * share[k] / width if high[k] > low[k] else 0.0
-                within[k] = density[k] * (high[k] - low[k]) * per_age
-            total = 0.0
-            for k in range(count):
-                add_box(steps, low[k], high[k], density[k])
-                of_lifetime[k] += within[k]
-                total += within[k]
+            joint, total = posterior.joint[strip, cell], 0.0
+            for k in range(count if cells.weight[strip, cell] > least else 0):
+                add_box(steps, low[pair], high[pair], density[pair])
+                of_lifetime[k] += within[pair]
+                total += within[pair]
                 joint[k] = total
+                pair += np.uint64(1)
             posterior.of_cell[strip, cell] = total
             posterior.of_strip[strip] += total
+
+
+@inline
+def _pair_up(posterior: Posterior, cells: Cells, strip: int, progenitors: Progenitors, least: float) -> int:
+    """Put the total age, its squared width and the weight of each cell and lifetime in `pairs`. Returns how many."""
+    lifetime, spread, shear, share = posterior.path[0], posterior.path[1], posterior.path[2], posterior.path[3]
+    count, lives, cumulative = lifetime_cells(progenitors), progenitors.lifetime, progenitors.cumulative
+    wd_mass, half_width = cells.wd_mass[strip], cells.mass_width[strip] / 2
+    node = progenitor_node(progenitors, wd_mass)
+    light = progenitor_node(progenitors, wd_mass - half_width)
+    heavy = progenitor_node(progenitors, wd_mass + half_width)
+    for k in range(count):
+        first, last = path_steps(progenitors, strip, k)
+        lifetime[k] = _midway(lives, node, first, last)
+        spread[k] = (along_path(lives, node, last) - along_path(lives, node, first)) ** 2
+        shear[k] = along_path(lives, heavy, (first + last) // 2) - along_path(lives, light, (first + last) // 2)
+        share[k] = along_path(cumulative, node, last) - along_path(cumulative, node, first)
+
+    age, square_width, weight, pair = posterior.pairs[0], posterior.pairs[1], posterior.pairs[2], np.uint64(0)
+    for cell in range(cells.length[strip]):
+        root, of_cell = cells.root[strip, cell], cells.weight[strip, cell]
+        cooling_age = root**4
+        cooling_spread = (4 * root**3 * cells.root_width[strip, cell]) ** 2
+        cooling_shear = 4 * cooling_age * cells.root_shear[strip]
+        for k in range(count if of_cell > least else 0):
+            age[pair], weight[pair] = cooling_age + lifetime[k], of_cell * share[k]
+            square_width[pair] = cooling_spread + spread[k] + (cooling_shear + shear[k]) ** 2
+            pair += np.uint64(1)
+    return int(pair)
+
+
+@inline
+def _to_boxes(pairs: Floats, count: int, ages: AgeBins) -> None:
+    """Turn each pair into a box in the histogram: its two ends, its density, and its posterior weight within the
+    age limits. One long loop, so that the square roots vectorise."""
+    low, high, density, within, bins = pairs[0], pairs[1], pairs[2], pairs[3], len(ages.steps) - 2.0
+    for pair in range(count):
+        age, square_width, weight = low[pair], high[pair], density[pair]
+        per_age, age_root = 1 / age, math.sqrt(math.sqrt(age))
+        width = max(math.sqrt(square_width) * ages.per_root * age_root * per_age / 4, 0.01)
+        centre = (age_root - ages.first_root) * ages.per_root
+        start, end = clip(centre - width / 2, 0.0, bins), clip(centre + width / 2, 0.0, bins)
+        height = weight / width if end > start else 0.0
+        low[pair], high[pair], density[pair], within[pair] = start, end, height, height * (end - start) * per_age
 
 
 @routine

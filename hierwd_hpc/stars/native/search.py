@@ -116,8 +116,9 @@ def _probe(problem: Problem, wd_mass: float) -> tuple[float, float]:
 
     node = progenitor_node(progenitors, wd_mass)
     allowed, mean_age = 1e-9, 0.0
-    for step in range(0, progenitors.lifetime.shape[1] - 1, STEPS_PER_CELL):
-        end = step + STEPS_PER_CELL
+    steps = progenitors.lifetime.shape[1] - 1
+    for step in range(0, steps, 2 * STEPS_PER_CELL):
+        end = min(step + 2 * STEPS_PER_CELL, steps)
         share = along_path(progenitors.cumulative, node, end) - along_path(progenitors.cumulative, node, step)
         one, other = along_path(progenitors.lifetime, node, step), along_path(progenitors.lifetime, node, end)
         within = (young + min(one, other) <= progenitors.max_age) & (old + max(one, other) >= progenitors.min_age)
