@@ -158,8 +158,8 @@ def _two_uniforms(state: np.uint64) -> tuple[np.uint64, float, float]:
 
 
 @inline
-def _log_weight(age: float, gamma: float, tau: float, prior_mean: float, prior_sd: float) -> float:
-    return (((age - prior_mean) / prior_sd) ** 2 - ((age - gamma) / tau) ** 2) / 2
+def _log_weight(age: float, gamma: float, per_tau: float, prior_mean: float, per_prior_sd: float) -> float:
+    return (((age - prior_mean) * per_prior_sd) ** 2 - ((age - gamma) * per_tau) ** 2) / 2
 
 
 @kernel
@@ -195,14 +195,16 @@ def _sweep(
         repeats = int(min(1.5 + width / tau, _MOST_PROPOSALS))
         for slot in range(stars):
             start, count, star = slots[slot, 0], slots[slot, 1], slots[slot, 2]
-            held = _log_weight(ages[slot], gamma, tau, prior[star, 0], prior[star, 1])
+            weighing = gamma, 1 / tau, prior[star, 0], 1 / prior[star, 1]
+            at, held = current[slot], _log_weight(ages[slot], *weighing)
             for repeat in range(repeats):
                 state, pick, chance = _two_uniforms(state)
                 draw = start + int(pick * count)
-                offered = _log_weight(values[draw], gamma, tau, prior[star, 0], prior[star, 1])
-                if np.log(chance) < offered - held:
-                    current[slot], held = draw, offered
-                    accepted[star] += repeat == 0
-            ages[slot] = values[current[slot]]
-            visits[current[slot]] += 1
+                offered = _log_weight(values[draw], *weighing)
+                moves = np.log(chance) < offered - held
+                at += moves * (draw - at)  # no branch, which could not be foreseen
+                held += moves * (offered - held)
+                accepted[star] += moves & (repeat == 0)
+            current[slot], ages[slot] = at, values[at]
+            visits[at] += 1
     return trace
