@@ -60,6 +60,7 @@ def _cache_roots() -> Iterator[Path]:
 def _cache_folder(package: Path) -> Path | None:
     sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
     checksum = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|routine|inline)", text)))
+    checksum.update(os.fsencode(package))  # numba shares nothing between installations, so `is_cached` must not
     for root in _cache_roots():
         folder = root / f"{platform.node()}-{numba.__version__}-{checksum.hexdigest()[:16]}"
         try:
