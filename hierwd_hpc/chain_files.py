@@ -14,6 +14,7 @@ import numpy as np
 from hierwd_hpc.arrays import Integers, Strings
 from hierwd_hpc.catalogue import read_columns
 from hierwd_hpc.errors import InputError, unknown
+from hierwd_hpc.outputs import written_whole
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.diagnostics import autocorrelation_time
@@ -102,12 +103,8 @@ def write_res(store: RunStore, path: Source, *, star: str | None = None) -> None
     av = np.full(len(log_age), np.nan_to_num(store.stars(block, extra=False).av[place]))
     columns = {"logAge": log_age, "FeH": feh, "modulus": distmod + av, "absorption": av, "logPost": 0 * av}
     text = chains.res_text({name: np.nan_to_num(values[drawn]) for name, values in columns.items()})
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
+    with written_whole(path) as unfinished:
         unfinished.write_text(text, encoding="ascii")
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
 
 
 def row_of(store: RunStore, star: str | None) -> int:

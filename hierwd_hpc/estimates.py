@@ -16,7 +16,7 @@ from hierwd_hpc.errors import InputError, unknown, whole_number
 from hierwd_hpc.population import normal
 from hierwd_hpc.population.normal import NormalFit, Profile
 from hierwd_hpc.population.result import FEWEST_STARS, TAU_POWER
-from hierwd_hpc.summaries import columns, interval
+from hierwd_hpc.summaries import columns, interval, printable
 
 LMC = Path(__file__).parent / "examples" / "lmc.csv"  # Table B1 of Si et al. (2017)
 
@@ -74,7 +74,7 @@ class PooledEstimates:
         return {"population": population, "objects": {key: values.tolist() for key, values in self.table().items()}}
 
     def __str__(self) -> str:
-        digits = int(np.clip(1 - np.floor(np.log10(np.median(self.error) / np.sqrt(len(self.error)))), 0, 15))
+        digits = digits_for(self.error)
         population: list[tuple[str, ...]] = [("method", "gamma", "tau")]
         for method, fit in self.fits.items():
             if fit.gamma:
@@ -86,11 +86,16 @@ class PooledEstimates:
         objects = [("name", *shown)]
         for row, name in enumerate(self.name[:_LISTED]):
             figures = (interval({"estimate": fit.mean[row], "se": fit.sd[row]}, digits) for fit in shown.values())
-            objects.append(("".join(letter if letter.isprintable() else "?" for letter in name), *figures))
+            objects.append((printable(name), *figures))
         more = [f"and {len(self.name) - _LISTED:,} more, which --out writes"] * (len(self.name) > _LISTED)
         heading = f"{len(self.name):,} estimates. Figures are estimates +- errors, or medians with 68.3% intervals."
         parts = [[heading], columns(population) if len(population) > 1 else [], columns(objects) + more]
         return "\n\n".join("\n".join(part) for part in parts if part)
+
+
+def digits_for(error: Floats) -> int:
+    """Decimals that show the error of the mean of these estimates."""
+    return int(np.clip(1 - np.floor(np.log10(np.median(error) / np.sqrt(len(error)))), 0, 15))
 
 
 def pool_estimates(

@@ -159,14 +159,19 @@ class Job:
         if pending:
             if (begun := store.attrs["versions"]["hierwd-hpc"]) != __version__:
                 raise InputError(f"{self.out} was begun by release {begun}: resume with that, or use --overwrite")
-            if store.attrs["finished"]:
-                store.update(finished=False)
-            if isinstance(self.engine, NativeEngine) and not runner.remote and not self.engine.is_compiled():
-                tell("compiling the engine, once for this machine")
-                self.engine.fit(self.stars[:1], draws=0, seed=0)
+            prepare_to_fill(store, self.engine, runner, tell)
         runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
         sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
         fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner)
+
+
+def prepare_to_fill(store: BlockStore, engine: Engine, runner: Runner, tell: Callable[[str], None]) -> None:
+    """Mark the store as unfinished, and compile the engine here so that each local worker need not."""
+    if store.attrs["finished"]:
+        store.update(finished=False)
+    if isinstance(engine, NativeEngine) and not runner.remote and not engine.is_compiled():
+        tell("compiling the engine, once for this machine")
+        engine.compile()
 
 
 def fill_blocks(store: BlockStore, write: Callable[[int], None], sizes: Mapping[int, int], runner: Runner) -> None:

@@ -1,5 +1,8 @@
 """Guarding the files that a user names as output."""
 
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hierwd_hpc.errors import InputError
@@ -16,3 +19,14 @@ def check_replaceable(path: Path, kind: str, mark: bytes, *, overwrite: bool) ->
         file.seek(max(size - _END, 0))
         if mark not in start + file.read():
             raise InputError(f"{path} exists and is not {kind}: choose another name, or use --overwrite")
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """A file to write, which then replaces `path`. An interruption leaves the old file, never half of the new."""
+    unfinished = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+    try:
+        yield unfinished
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)

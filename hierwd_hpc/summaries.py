@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from hierwd_hpc.population.derived import gyr
+from hierwd_hpc.population.result import LEVELS
 from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names
 from hierwd_hpc.store import RunStore
 
@@ -76,9 +77,7 @@ def interval(values: Mapping[str, float], digits: int) -> str:
         error = values.get("se")
         return f"{values['estimate']:.{digits}f}" + (f" +- {error:.{digits}f}" if error else "")
     digits += sum(0 < values["p84"] - values["p16"] < 5 * 10.0 ** -(digits + more) for more in range(2))  # if narrow
-    p16, p50, p84 = (
-        f"{values[level]:.{digits}{'f' if values[level] < 1e6 else 'g'}}" for level in ("p16", "p50", "p84")
-    )
+    p16, p50, p84 = (f"{values[level]:.{digits}{'f' if values[level] < 1e6 else 'g'}}" for level in LEVELS)
     return f"{p50} ({p16}, {p84})"
 
 
@@ -93,7 +92,7 @@ def _current_sensitivity(store: RunStore, name: str, populations: Mapping[str, A
     return varied if varied and varied["options"] == populations[name]["options"] else None
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
@@ -120,10 +119,9 @@ def _overview(found: Summary) -> Iterator[str]:
 
 def _star_rows(store: RunStore, method: str | None) -> list[list[str]]:
     fits, flags, notes = store.summary(), store.flags(), store.read("stars/note")
-    levels = ("p16", "p50", "p84")
-    ages = {"age / Gyr, alone": {level: gyr(fits[f"log_age_{level}"]) for level in levels}}
+    ages = {"age / Gyr, alone": {level: gyr(fits[f"log_age_{level}"]) for level in LEVELS}}
     if method:
-        pooled = {level: store.population_array(method, f"stars/log_age_{level}") for level in levels}
+        pooled = {level: store.population_array(method, f"stars/log_age_{level}") for level in LEVELS}
         ages[f"pooled by {method}"] = {level: gyr(values) for level, values in pooled.items() if values is not None}
     rows = [["star", "Teff / K", "mass / Msun", *ages, "flags"]]
     for star, name in enumerate(store.read("star")):
@@ -132,7 +130,7 @@ def _star_rows(store: RunStore, method: str | None) -> list[list[str]]:
             interval({key: each[star] for key, each in age.items()}, 2) if age else "nan" for age in ages.values()
         ]
         remarks = " ".join(flag_names(int(flags[star]))) + (f": {notes[star]}" if notes[star] else "")
-        rows.append([_printable(name), *("-" if "nan" in text else text for text in numbers), _printable(remarks)])
+        rows.append([printable(name), *("-" if "nan" in text else text for text in numbers), printable(remarks)])
     return rows
 
 
@@ -147,7 +145,7 @@ def _heading(name: str, found: Mapping[str, Any], stars: str) -> Iterator[str]:
 def _outliers(found: Mapping[str, Any]) -> Iterator[str]:
     if "outliers" in found:
         count, stars = found["outliers"]["count"], found["outliers"]["stars"][:_LISTED]
-        named = [f"{_printable(star['name'])} ({star['p_member']:.2g})" for star in stars]
+        named = [f"{printable(star['name'])} ({star['p_member']:.2g})" for star in stars]
         more = f", and {count - len(named):,} more" if count > len(named) else ""
         yield from _wrapped(f"Outliers (probability of belonging): {', '.join(named) or 'none'}{more}.")
 
@@ -191,12 +189,12 @@ def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     yield from _heading(name, found, f"{found['stars']:,} stars in {_groups_count(groups)}")
     rows: list[tuple[str, ...]] = [(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr")]
     for label, group in list(groups.items())[:_LISTED]:
-        rows.append((_printable(label), f"{group['stars']:,}", *(interval(group[key], _ROWS[key][1]) for key in keys)))
+        rows.append((printable(label), f"{group['stars']:,}", *(interval(group[key], _ROWS[key][1]) for key in keys)))
     yield from columns(rows, "    ")
     if len(groups) > _LISTED:
         yield f"    and {len(groups) - _LISTED:,} more, which `summary --json` and `export` have"
     if small := list(found["too_small"]):
-        yield from _wrapped(f"Too few stars in {_groups_count(small)}: {', '.join(map(_printable, small[:_LISTED]))}.")
+        yield from _wrapped(f"Too few stars in {_groups_count(small)}: {', '.join(map(printable, small[:_LISTED]))}.")
     yield from _outliers(found)
 
 

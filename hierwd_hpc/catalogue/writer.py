@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from hierwd_hpc.catalogue.cells import NUMBER
 from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.outputs import written_whole
 
 Block = Mapping[str, NDArray[Any]]
 Units = Mapping[str, str]
@@ -51,13 +52,8 @@ def write_table(path: str | os.PathLike[str], blocks: Iterable[Block], *, units:
     first = next(batches, None)
     if first is None:
         raise InputError(f"{path}: there is nothing to write")
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        with unfinished.open("wb") as file:
-            WRITERS[path.suffix.lower()](file, first.schema, itertools.chain([first], batches), units)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with written_whole(path) as unfinished, unfinished.open("wb") as file:
+        WRITERS[path.suffix.lower()](file, first.schema, itertools.chain([first], batches), units)
 
 
 def _batches(blocks: Iterable[Block], rows: int) -> Batches:

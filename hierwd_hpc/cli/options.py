@@ -59,7 +59,7 @@ _POOLING: dict[str, dict[str, Any]] = {
         "help": "quadrature (default), two-stage (for fb) or mcem (for the others)",
     },
     "approach": {"metavar": "1|2|mixed", "help": "of mcem: sample again, reweight, or both (default)"},
-    "iterations": {"type": int, "metavar": "N", "help": "the most of mcem; a larger number later goes on"},
+    "iterations": {"type": int, "metavar": "N", "help": "the most iterations of mcem; a later run can go on with more"},
     "bootstrap": {
         "type": int,
         "metavar": "N",

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hierwd_hpc.arrays import Floats, Integers
+from hierwd_hpc.arrays import Floats, Integers, Labelled
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.forward import load_physics
@@ -19,7 +19,7 @@ from hierwd_hpc.pooling.options import PoolOptions
 from hierwd_hpc.pooling.populations import by_quadrature, in_words, with_derived
 from hierwd_hpc.pooling.stored import curves_of
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
-from hierwd_hpc.population.result import Labelled, Pooled
+from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.selection import Survey, selection_function
 from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED, count_flags
 from hierwd_hpc.store import RunStore

@@ -56,16 +56,24 @@ def describe(gamma: Floats | float, tau: Floats | float, limits: tuple[float, fl
     }
 
 
-def describe_history(share_per_gyr: Floats, edges: Floats) -> dict[str, Any]:
-    """The same from draws of a histogram, (..., bin), whose `edges` are in Gyr. `age_gyr` is the median age."""
+def history_moments_gyr(share_per_gyr: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """The mean and standard deviation of the ages in Gyr, for each draw of a histogram, (..., bin)."""
     widths, centres = np.diff(edges), (edges[1:] + edges[:-1]) / 2
     shares = share_per_gyr.reshape(-1, len(widths)) * widths
-    mean, younger = shares @ centres, np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1)
+    mean = shares @ centres
+    return mean, np.sqrt(shares @ (centres**2 + widths**2 / 12) - mean**2)
+
+
+def describe_history(share_per_gyr: Floats, edges: Floats) -> dict[str, Any]:
+    """As `describe`, from draws of a histogram, (..., bin), whose `edges` are in Gyr. `age_gyr` is the median age."""
+    mean, spread = history_moments_gyr(share_per_gyr, edges)
+    shares = share_per_gyr.reshape(-1, len(edges) - 1) * np.diff(edges)
+    younger = np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1)
     predictive = np.interp(QUANTILES, younger.mean(axis=0), edges)
     return {
         "age_gyr": levels(np.array([np.interp(0.5, each, edges) for each in younger])),
         "mean_age_gyr": levels(mean),
-        "sd_age_gyr": levels(np.sqrt(shares @ (centres**2 + widths**2 / 12) - mean**2)),
+        "sd_age_gyr": levels(spread),
         "predictive_log_age": dict(zip(LEVELS, (9 + np.log10(predictive)).tolist(), strict=True)),
         "predictive_age_gyr": dict(zip(LEVELS, predictive.tolist(), strict=True)),
     }

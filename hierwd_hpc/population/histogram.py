@@ -24,7 +24,7 @@ from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.population import hamiltonian
 from hierwd_hpc.population.diagnostics import effective_size, r_hat
 from hierwd_hpc.population.mixture import Mixture, star_ages
-from hierwd_hpc.population.result import LEVELS, Pooled
+from hierwd_hpc.population.result import LEVELS, Pooled, summary_of_draws
 from hierwd_hpc.population.source import NOTHING, Curves, curve_keys
 
 _BAND = {"p2.5": 0.025, **dict(zip(LEVELS, QUANTILES, strict=True)), "p97.5": 0.975}
@@ -82,8 +82,8 @@ def fit_histogram(curves: Curves, population: HistogramPopulation, *, seed: int)
     }
     rate = {name: np.quantile(flat / widths, level, axis=0).tolist() for name, level in _BAND.items()}
     summary: dict[str, Any] = {
-        "gamma": _described(9 + mean),
-        "tau": _described(spread),
+        "gamma": summary_of_draws(9 + mean),
+        "tau": summary_of_draws(spread),
         "diagnostics": diagnostics,
     }
     summary["history"] = {"edges_gyr": population.edges.tolist(), "share_per_gyr": rate}
@@ -184,8 +184,3 @@ def _in_bins(components: Any, curves: Floats) -> tuple[Floats, Floats]:
 
 def _log_rates(steps: Floats) -> Floats:
     return np.concatenate([np.zeros_like(steps[..., :1]), np.cumsum(steps, axis=-1)], axis=-1)
-
-
-def _described(draws: Floats) -> dict[str, float]:
-    levels = dict(zip(LEVELS, np.quantile(draws, QUANTILES).tolist(), strict=True))
-    return {"mean": float(draws.mean()), "sd": float(draws.std()), **levels}

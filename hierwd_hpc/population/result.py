@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
+from hierwd_hpc.arrays import Floats, Labelled
+from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.mixture import Mixture
 
 METHODS = ("fb", "eb", "eb-log", "eb-inv")
@@ -13,8 +14,6 @@ METHODS = ("fb", "eb", "eb-log", "eb-inv")
 TAU_POWER = {"eb": 0, "eb-log": 1, "eb-inv": 2}
 FEWEST_STARS = {"fb": 3, "eb": 2, "eb-log": 2, "eb-inv": 3}
 LEVELS = ("p16", "p50", "p84")
-
-Labelled = tuple[tuple[str, ...], np.ndarray]  # the names of an array's dimensions, and the array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,3 +27,9 @@ class Pooled:
     star_ages: dict[str, Floats] | None = None  # curves.AGE_SUMMARY of each pooled star, (star,)
     mixture: Mixture | None = None  # the population as a prior on age, if the algorithm works on the curves
     warnings: tuple[str, ...] = ()
+
+
+def summary_of_draws(draws: Floats) -> dict[str, float]:
+    """FB's entry for gamma or tau."""
+    levels = dict(zip(LEVELS, np.quantile(draws, QUANTILES).tolist(), strict=True))
+    return {"mean": float(draws.mean()), "sd": float(draws.std()), **levels}

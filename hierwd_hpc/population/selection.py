@@ -6,8 +6,7 @@ A survey then sees one if it is near enough for its magnitude, so each progenito
 """
 
 import math
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -40,9 +39,6 @@ class Survey:
         for name, value in (("distance limit", self.max_distance), ("scale height", self.scale_height)):
             if value is not None and not 1 <= value < math.inf:
                 raise InputError(f"the {name} is {value}: give a number of parsecs, at least 1")
-
-    def as_dict(self) -> dict[str, Any]:
-        return asdict(self)
 
     def share_seen(self, absolute_mag: Floats) -> Floats:
         """Of the stars within the distance limit."""

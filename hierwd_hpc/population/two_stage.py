@@ -24,9 +24,8 @@ import numpy as np
 from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.compiled import inline, kernel
 from hierwd_hpc.errors import InputError
-from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.diagnostics import effective_size, r_hat
-from hierwd_hpc.population.result import FEWEST_STARS, Pooled
+from hierwd_hpc.population.result import FEWEST_STARS, Pooled, summary_of_draws
 from hierwd_hpc.population.reweighting import AgeDraws, Moments, scarcity_warning
 
 CHAINS = 4
@@ -82,7 +81,7 @@ def run_chain(proposals: AgeDraws, *, seed: int, number: int, length: int = LENG
 def combine(draws: AgeDraws, chains: Sequence[Chain], names: Sequence[str] | None = None) -> Pooled:
     """The result of chains that ran on `draws.thinned()`."""
     sampled = {name: np.array([getattr(chain, name) for chain in chains]) for name in ("gamma", "tau")}
-    summary: dict[str, Any] = {name: _summarise(values) for name, values in sampled.items()}
+    summary: dict[str, Any] = {name: summary_of_draws(values) for name, values in sampled.items()}
     acceptance = np.mean([chain.acceptance for chain in chains], axis=0)
     proposals = draws.thinned()
     moments = proposals.moments(summary["gamma"]["p50"], summary["tau"]["p50"])
@@ -107,11 +106,6 @@ def combine(draws: AgeDraws, chains: Sequence[Chain], names: Sequence[str] | Non
         star_ages=proposals.summary(np.sum([chain.visits for chain in chains], axis=0, dtype=float)),
         warnings=_mixing_warning(diagnostics) + scarcity_warning(moments.effective, names),
     )
-
-
-def _summarise(values: Floats) -> dict[str, float]:
-    p16, p50, p84 = np.quantile(values, QUANTILES).tolist()
-    return {"mean": float(values.mean()), "sd": float(values.std()), "p16": p16, "p50": p50, "p84": p84}
 
 
 def _draw_noise(moments: Moments, summary: dict[str, Any]) -> dict[str, float]:

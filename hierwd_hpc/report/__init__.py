@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.estimates import PooledEstimates
-from hierwd_hpc.outputs import check_replaceable
+from hierwd_hpc.outputs import check_replaceable, written_whole
 from hierwd_hpc.report.page import MARK, Page
 from hierwd_hpc.report.style import styled
 from hierwd_hpc.store import RunStore
@@ -53,11 +53,11 @@ def write_report(
         files = {folder / f"{name}.{figure_format}": each for name, each in page.figures.items()} if folder else {}
         for path in files:
             _check_place(path, overwrite=overwrite)
-        _write_whole(out, page.html().encode())
+        _write(out, page.html().encode())
         for path, figure in files.items():
             content = io.BytesIO()
             figure.savefig(content, format=figure_format, metadata=_METADATA[figure_format])
-            _write_whole(path, content.getvalue())
+            _write(path, content.getvalue())
 
 
 def figures(results: Results, *, stars: Chosen = None, settings: str | Sequence[str] = ()) -> dict[str, Figure]:
@@ -95,12 +95,7 @@ def _check_place(path: Path, *, overwrite: bool) -> None:
     check_replaceable(path, "part of a report", MARK.encode(), overwrite=overwrite)
 
 
-def _write_whole(path: Path, content: bytes) -> None:
-    """An interruption leaves the old file, and never half of the new."""
+def _write(path: Path, content: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
+    with written_whole(path) as unfinished:
         unfinished.write_bytes(content)
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hierwd_hpc.arrays import Integers
-from hierwd_hpc.estimates import PooledEstimates
+from hierwd_hpc.estimates import PooledEstimates, digits_for
 from hierwd_hpc.population import normal
 from hierwd_hpc.population.normal import Profile
 from hierwd_hpc.population.result import TAU_POWER
@@ -27,7 +27,7 @@ def normal_page(pooled: PooledEstimates) -> Page:
     count, rows = len(pooled.name), representatives(pooled.estimate, _SHOWN)
     profile = normal.profile(pooled.estimate, pooled.error, int(np.clip(_MOST_NUMBERS // count, 40, 300)))
     method = next((each for each in ("eb-log", "fb", "eb-inv", "eb") if each in pooled.fits), None)
-    digits = int(np.clip(1 - np.floor(np.log10(np.median(pooled.error) / np.sqrt(count))), 0, 15))
+    digits = digits_for(pooled.error)
     population = [
         [_LABELS[name], *(quoted(each, digits) if each else "-" for each in (fit.gamma, fit.tau))]
         for name, fit in pooled.fits.items()

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from hierwd_hpc.arrays import Floats
 from hierwd_hpc.pooling.populations import age_limits, stored_prior
-from hierwd_hpc.population.derived import gyr, moments_gyr
+from hierwd_hpc.population.derived import gyr, history_moments_gyr, moments_gyr
 from hierwd_hpc.report.marks import age_range, bulk, cloud, forest, forest_height, line_of, scale_ages
 from hierwd_hpc.report.page import Plot
 from hierwd_hpc.report.results import ALONE, Results, ends
@@ -27,7 +27,7 @@ def mean_and_spread(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
     store, (method, *others) = results.store, methods
     gamma, tau, rates = (store.population_array(method, name) for name in ("gamma", "tau", "share_per_gyr"))
     if rates is not None:
-        moments = _history_moments(rates, np.array(results.populations[method]["history"]["edges_gyr"]))
+        moments = history_moments_gyr(rates, np.array(results.populations[method]["history"]["edges_gyr"]))
     elif gamma is not None and tau is not None:
         limits = age_limits(store.grid, store.population_array(method, "ages/selection"))
         moments = moments_gyr(gamma.ravel(), tau.ravel(), limits)
@@ -198,12 +198,6 @@ def _compared(labels: Sequence[str], rows: Mapping[str, Sequence[Found]], *, spr
 def _median_age(found: Found) -> Floats:
     """An EB method's error is that of gamma."""
     return gyr(ends(found["gamma"])) if "estimate" in found["age_gyr"] else ends(found["age_gyr"])
-
-
-def _history_moments(share_per_gyr: Floats, edges: Floats) -> tuple[Floats, Floats]:
-    shares = share_per_gyr.reshape(-1, len(edges) - 1) * np.diff(edges)
-    mean, square = (shares @ (np.diff(edges**power) / (power * np.diff(edges))) for power in (2, 3))
-    return mean, np.sqrt(square - mean**2)
 
 
 def _stacked_and_expected(results: Results, method: str) -> tuple[Floats, Floats]:

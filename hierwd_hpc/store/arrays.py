@@ -10,9 +10,8 @@ import zarr
 from numpy.typing import DTypeLike
 from zarr.codecs import BloscCodec, Crc32cCodec
 
+from hierwd_hpc.arrays import Labelled
 from hierwd_hpc.errors import HierwdError
-
-Labelled = tuple[tuple[str, ...], np.ndarray]  # the names of an array's dimensions, and the array
 
 _MOST_ROWS = 2**18  # in one chunk of an array that is written whole
 

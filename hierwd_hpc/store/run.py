@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import zarr
 
-from hierwd_hpc.arrays import Floats, Integers
+from hierwd_hpc.arrays import Floats, Integers, Labelled
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
 from hierwd_hpc.stars.photometry import SCALARS, Stars
 from hierwd_hpc.store import arrays
-from hierwd_hpc.store.arrays import Labelled, Spec
+from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.blocks import BlockStore
 from hierwd_hpc.store.claims import lock_file
 

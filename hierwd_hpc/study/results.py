@@ -11,7 +11,6 @@ The RMSE is the root of such a ratio, so its error is se / (2 RMSE).
 import csv
 import math
 import os
-import secrets
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -19,6 +18,7 @@ from typing import Any, Self
 import numpy as np
 
 from hierwd_hpc.arrays import Floats
+from hierwd_hpc.outputs import written_whole
 from hierwd_hpc.study import paper
 from hierwd_hpc.study.design import CASE_BY_CASE, ESTIMATORS, Setting
 from hierwd_hpc.study.replicate import POPULATION, TALLY
@@ -55,15 +55,10 @@ class Results:
         return "\n\n".join([notes, *map(as_text, tables(self.rows))])
 
     def write(self, path: Path) -> None:
-        spare = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-        try:
-            with spare.open("w", newline="", encoding="utf-8") as file:
-                writer = csv.DictWriter(file, list(self.rows[0]), lineterminator=os.linesep)
-                writer.writeheader()
-                writer.writerows(self.rows)
-            spare.replace(path)
-        finally:
-            spare.unlink(missing_ok=True)
+        with written_whole(path) as unfinished, unfinished.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list(self.rows[0]), lineterminator=os.linesep)
+            writer.writeheader()
+            writer.writerows(self.rows)
 
 
 def rows_by_setting(store: StudyStore) -> dict[str, list[int]]:

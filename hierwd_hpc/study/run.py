@@ -12,15 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.errors import InputError
-from hierwd_hpc.fitting import fill_blocks, free_bytes, make_engine
+from hierwd_hpc.fitting import fill_blocks, free_bytes, make_engine, prepare_to_fill
 from hierwd_hpc.outputs import check_replaceable
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.provenance import provenance
 from hierwd_hpc.stars.fits import Engine
-from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.store.blocks import STUDY_STORE, kind_of
 from hierwd_hpc.study.design import Design
-from hierwd_hpc.study.groups import random_stream, simulate_group
 from hierwd_hpc.study.replicate import run_replicate
 from hierwd_hpc.study.results import MARK, RESULTS, Results
 from hierwd_hpc.study.store import StudyStore
@@ -160,13 +158,7 @@ class Study:
             tell(f"{self.folder}: {len(store.blocks) - len(pending)} of {len(store.blocks)} blocks are already done")
         if pending:
             (self.folder / RESULTS).unlink(missing_ok=True)
-            if store.attrs["finished"]:
-                store.update(finished=False)
-            if isinstance(self.engine, NativeEngine) and not runner.remote and not self.engine.is_compiled():
-                tell("compiling the engine, once for this machine")
-                setting = next(iter(design.settings.values()))
-                stars = simulate_group(load_physics(design.simulating), setting, random_stream(0, setting, 0))[1]
-                self.engine.fit(stars[:1], draws=0, seed=0)
+            prepare_to_fill(store, self.engine, runner, tell)
         runner.require(partial(_checksums, design), self.settings["tables"], "model tables")
         sizes = {block: sum(design.settings[name].stars for name, _ in store.groups_in(block)) for block in pending}
         fill_blocks(store, partial(_run_block, store, design, self.engine), sizes, runner)

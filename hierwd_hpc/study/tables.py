@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from hierwd_hpc.study.design import ESTIMATORS, POOLED
+from hierwd_hpc.summaries import columns
 
 Row = dict[str, Any]  # of results.csv
 TITLES = {"eb": "EB", "eb-log": "EB-log", "eb-inv": "EB-inv", "fb": "FB", "case-by-case": "Case by case"}
@@ -21,13 +22,13 @@ def tables(rows: Sequence[Row]) -> list[Table]:
         settings.setdefault(row["setting"], {})[row["method"]] = row
     has_paper = any(row["paper_mae"] is not None for row in rows)
 
-    def table(title: str, columns: dict[str, tuple[str, str]], decimals: int) -> Table:
-        """`columns` maps a heading to a method and a score."""
+    def table(title: str, scores: dict[str, tuple[str, str]], decimals: int) -> Table:
+        """`scores` maps a heading to a method and a score."""
         cells = [
-            [name, *(_cell(methods[method], score, decimals) for method, score in columns.values())]
+            [name, *(_cell(methods[method], score, decimals) for method, score in scores.values())]
             for name, methods in settings.items()
         ]
-        return Table(title, ["Setting", *columns], cells)
+        return Table(title, ["Setting", *scores], cells)
 
     def by_method(score: str, methods: Sequence[str] = ESTIMATORS) -> dict[str, tuple[str, str]]:
         return {TITLES[method]: (method, score) for method in methods}
@@ -49,9 +50,7 @@ def tables(rows: Sequence[Row]) -> list[Table]:
 
 
 def as_text(table: Table) -> str:
-    lines = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join([table.title, *("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)])
+    return "\n".join([table.title, *columns([table.header, *table.rows])])
 
 
 def _cell(row: Row, score: str, decimals: int) -> str:

@@ -37,6 +37,10 @@ class NativeEngine:
     def is_compiled(self) -> bool:
         return is_cached(fit_stars)
 
+    def compile(self) -> None:
+        """By fitting a made-up star."""
+        self.fit(Stars.of(["any"], load_physics(self.model).bands[:1], 18.0, 0.1), draws=0, seed=0)
+
     def fit(self, stars: Stars, *, draws: int, seed: int, age_prior: tuple[float, float] | None = None) -> Fits:
         """See `Engine.fit`. With an `age_prior`, only log age is summarised and drawn."""
         if age_prior is not None:
