@@ -6,43 +6,43 @@ The names below are the public interface. Everything in the submodules may chang
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hierwd_hpc.errors import HierwdError, InputError
-from hierwd_hpc.version import __version__
+from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.support.version import __version__
 
 if TYPE_CHECKING:
-    from hierwd_hpc.estimates import pool_estimates
-    from hierwd_hpc.example import run_example
-    from hierwd_hpc.exporting import export, star_table
-    from hierwd_hpc.fitting import fit, plan
-    from hierwd_hpc.inspection import open_run, status
-    from hierwd_hpc.pooling import pool
-    from hierwd_hpc.report import figures, write_report
-    from hierwd_hpc.simulation import simulate
+    from hierwd_hpc.commands.example import run_example
+    from hierwd_hpc.commands.export import export, star_table
+    from hierwd_hpc.commands.fit import fit, plan
+    from hierwd_hpc.commands.normal import pool_estimates
+    from hierwd_hpc.commands.pool import pool
+    from hierwd_hpc.commands.report import figures, write_report
+    from hierwd_hpc.commands.sensitivity import sensitivity
+    from hierwd_hpc.commands.simulate import simulate
+    from hierwd_hpc.commands.status import open_run, status
+    from hierwd_hpc.commands.study import run_study
+    from hierwd_hpc.commands.summary import summary
     from hierwd_hpc.stars.base9 import Base9
     from hierwd_hpc.stars.fitter import Star
-    from hierwd_hpc.study import run_study
-    from hierwd_hpc.summaries import summary
-    from hierwd_hpc.variation import sensitivity
 
 # Each is imported on first use, so that `hierwd --help` does not wait for NumPy.
 _HOMES = {
     "Base9": "stars.base9",
     "Star": "stars.fitter",
-    "export": "exporting",
-    "figures": "report",
-    "fit": "fitting",
-    "open_run": "inspection",
-    "plan": "fitting",
-    "pool": "pooling",
-    "pool_estimates": "estimates",
-    "run_example": "example",
-    "run_study": "study",
-    "sensitivity": "variation",
-    "simulate": "simulation",
-    "star_table": "exporting",
-    "status": "inspection",
-    "summary": "summaries",
-    "write_report": "report",
+    "export": "commands.export",
+    "figures": "commands.report",
+    "fit": "commands.fit",
+    "open_run": "commands.status",
+    "plan": "commands.fit",
+    "pool": "commands.pool",
+    "pool_estimates": "commands.normal",
+    "run_example": "commands.example",
+    "run_study": "commands.study",
+    "sensitivity": "commands.sensitivity",
+    "simulate": "commands.simulate",
+    "star_table": "commands.export",
+    "status": "commands.status",
+    "summary": "commands.summary",
+    "write_report": "commands.report",
 }
 
 __all__ = [

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.catalogue import cells
 from hierwd_hpc.catalogue.names import GAIA_FLUX, GAIA_MAGNITUDES, Names
-from hierwd_hpc.catalogue.table import Table
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.table import Table
 
 Verdict = tuple[str, str] | None
 

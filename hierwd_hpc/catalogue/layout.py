@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from hierwd_hpc.catalogue import cells, evidence, leftovers
+from hierwd_hpc.catalogue import evidence, leftovers
 from hierwd_hpc.catalogue.names import (
     DOUBTFUL_EXTINCTION,
     LESSER_NAMES,
@@ -19,9 +19,10 @@ from hierwd_hpc.catalogue.names import (
 )
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.passbands import BandSearch, Measured
-from hierwd_hpc.catalogue.table import Table
-from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.support.errors import InputError, unknown
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.table import Table
 
 R_V = 3.1
 MILLIARCSECONDS = {"": 1.0, "mas": 1.0, "marcsec": 1.0, "arcsec": 1e3, "as": 1e3, "uas": 1e-3, "uarcsec": 1e-3}

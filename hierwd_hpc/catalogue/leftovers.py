@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 
 from hierwd_hpc.catalogue import evidence
 from hierwd_hpc.catalogue.names import GAIA_FLUX, SURVEYS, Names, letters
-from hierwd_hpc.catalogue.table import Table
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.tables.table import Table
 
 _KNOWN = "|".join(alias for aliases in SURVEYS.values() for alias in aliases if len(alias) > 2)
 _FOREIGN = "des|decam|decals|lsst|rubin|skymapper|smss|vista|vhs|vst|hsc|ztf|apass|splus|jplus|euclid"

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.support.errors import InputError, unknown
 
 CHOICES = {
     "atmosphere": ("H", "He"),

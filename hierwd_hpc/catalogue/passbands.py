@@ -15,9 +15,9 @@ from hierwd_hpc.catalogue.names import (
     letters,
 )
 from hierwd_hpc.catalogue.options import ReadOptions
-from hierwd_hpc.catalogue.table import Table
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.table import Table
 
 JOHNSON = {"u": "johnson_u", "b": "johnson_b", "v": "johnson_v", "r": "cousins_r", "i": "cousins_i"}
 # The families of columns whose names leave the survey open: the option that settles each, and its surveys.

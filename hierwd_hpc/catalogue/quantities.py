@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Strings
-from hierwd_hpc.catalogue.condition import Operand
 from hierwd_hpc.catalogue.layout import Layout, no_column
 from hierwd_hpc.catalogue.names import Names
 from hierwd_hpc.catalogue.passbands import Measured
 from hierwd_hpc.catalogue.rows import Rows
-from hierwd_hpc.catalogue.table import Table
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.arrays import Floats, Strings
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.condition import Operand
+from hierwd_hpc.tables.table import Table
 
 _WORDS: dict[str, Callable[[Rows], Strings]] = {
     "name": lambda rows: rows.name,

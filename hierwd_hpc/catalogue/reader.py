@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Booleans
-from hierwd_hpc.catalogue.condition import Condition
-from hierwd_hpc.catalogue.formats import open_table
 from hierwd_hpc.catalogue.layout import recognise
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.quantities import find_quantity
 from hierwd_hpc.catalogue.rows import Rows
 from hierwd_hpc.catalogue.spectra import SpectralTypes, is_rounded
-from hierwd_hpc.catalogue.table import Table, place
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.stars.photometry import SCALARS, Stars
+from hierwd_hpc.support.arrays import Booleans
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.condition import Condition
+from hierwd_hpc.tables.formats import open_table
+from hierwd_hpc.tables.table import Table, place
 
 MAX_SPARE = 16  # unused columns are kept with the stars if there are no more than this
 

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hierwd_hpc.arrays import Booleans, Floats, Strings
-from hierwd_hpc.catalogue import cells, spectra
+from hierwd_hpc.catalogue import spectra
 from hierwd_hpc.catalogue.layout import Layout
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.passbands import Measured
-from hierwd_hpc.catalogue.table import Block, Table
 from hierwd_hpc.stars.photometry import SCALARS, Stars
+from hierwd_hpc.support.arrays import Booleans, Floats, Strings
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.table import Block, Table
 
 MAG_PER_FLUX = 2.5 / np.log(10)
 KM_S_PER_AU_YR = 4.740470

@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from hierwd_hpc.arrays import Booleans, Floats, Strings
-from hierwd_hpc.catalogue import cells
-from hierwd_hpc.catalogue.formats import open_table
 from hierwd_hpc.catalogue.layout import plain_columns
 from hierwd_hpc.catalogue.names import Names
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.arrays import Booleans, Floats, Strings
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.formats import open_table
 
 # By the letter after the D, which names the strongest lines (Sion et al. 1983). A DC has none: below 5,000 K
 # hydrogen shows no lines either, so it stays unknown.

@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
-from hierwd_hpc.errors import HierwdError, InputError
-from hierwd_hpc.version import __version__
+from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.support.version import __version__
 
 COMMANDS = (
     *("example", "fit", "pool", "summary", "export", "report", "status", "sensitivity"),

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 if TYPE_CHECKING:
     from hierwd_hpc.stars.base9 import Base9

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import hierwd_hpc
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 import argparse
 
 import hierwd_hpc
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

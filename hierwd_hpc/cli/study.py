@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _print_plan(args: argparse.Namespace, design: dict[str, Any], model: dict[str, Any], how: dict[str, Any]) -> None:
     from hierwd_hpc.cluster import Runner
-    from hierwd_hpc.study.run import Study
+    from hierwd_hpc.commands.study import Study
 
     script = Runner(args.cluster, workers=args.workers).job_script()
     study = Study.of(args.out, args.sweep, design, model, **how)

@@ -24,7 +24,7 @@ from hierwd_hpc.cluster.keys import PrivateFolder, make_keys, security_in
 from hierwd_hpc.cluster.progress import say
 from hierwd_hpc.cluster.scheduler import LOG_LEVEL, SCHEDULER_CONFIG, Roll, Scheduler, scheduler_options
 from hierwd_hpc.cluster.tasks import describe
-from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.support.errors import HierwdError, InputError
 
 _CLUSTER_OPTIONS = {"scheduler_options", "shared_temp_directory", "silence_logs", "name"}
 _SUBMIT_SECONDS = 120

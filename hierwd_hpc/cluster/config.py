@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hierwd_hpc.errors import InputError, unknown
+from hierwd_hpc.support.errors import InputError, unknown
 
 _WAIT = 2 * 3600.0
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hour": 3600}

@@ -10,7 +10,7 @@ from hierwd_hpc.cluster.config import Batch, Cluster, Local, Running
 from hierwd_hpc.cluster.fleet import Fleet
 from hierwd_hpc.cluster.progress import say
 from hierwd_hpc.cluster.tasks import describe
-from hierwd_hpc.errors import HierwdError
+from hierwd_hpc.support.errors import HierwdError
 
 SCHEDULER_GONE = "the Dask scheduler went away or cancelled the work. Finished blocks are kept: run again"
 _CONNECT_SECONDS = 30.0

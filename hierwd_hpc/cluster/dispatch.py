@@ -16,8 +16,8 @@ import distributed
 
 from hierwd_hpc.cluster.connection import SCHEDULER_GONE, Connection
 from hierwd_hpc.cluster.tasks import ATTEMPTS, Outcome, Requirement, describe
-from hierwd_hpc.errors import HierwdError
-from hierwd_hpc.version import __version__
+from hierwd_hpc.support.errors import HierwdError
+from hierwd_hpc.support.version import __version__
 
 _TASKS_PER_SLOT = 2  # one running, and one ready to follow it
 _TICK = 0.25  # seconds
@@ -34,7 +34,7 @@ def _entry_point(version: str) -> Callable[..., bytes | str]:
         import platform
 
         try:
-            from hierwd_hpc.version import __version__ as found
+            from hierwd_hpc.support.version import __version__ as found
         except ImportError:
             return f"the worker on {platform.node()} cannot import hierwd_hpc"
         if found != version:

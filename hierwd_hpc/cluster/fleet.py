@@ -15,7 +15,7 @@ from typing import Protocol, Self
 
 from hierwd_hpc.cluster.scheduler import Roll
 from hierwd_hpc.cluster.tasks import describe
-from hierwd_hpc.errors import HierwdError
+from hierwd_hpc.support.errors import HierwdError
 
 RUNNING = "running"
 _TICK = 0.25  # seconds, as are the next three

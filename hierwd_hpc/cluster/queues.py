@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Sequence
 
 from hierwd_hpc.cluster.fleet import RUNNING
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 _SLURM_WAITING = ("PENDING", "CONFIGURING", "REQUEUE", "RESV_DEL_HOLD", "SUSPENDED", "STOPPED")
 _PBS_STATES = {"R": RUNNING, "Q": "queued", "H": "held", "W": "waiting", "T": "in transit", "S": "suspended"}

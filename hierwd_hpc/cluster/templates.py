@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 _FOLDERS = ("cluster_configs", "jobs")
 

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
+from hierwd_hpc.support.arrays import Floats
 
 QUANTILES = (0.158655, 0.5, 0.841345)  # p16, p50 and p84: the median and one sigma either side
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import unknown
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.cooling import MASSES, bedard_tracks
 from hierwd_hpc.physics.interpolation import bilinear, linear, locate
 from hierwd_hpc.physics.sources import Sources
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import unknown
 
 ATMOSPHERES = ("montreal", "bergeron", "bergeron-2020")
 

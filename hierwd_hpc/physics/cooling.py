@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import unknown
 from hierwd_hpc.physics.interpolation import bilinear, linear
 from hierwd_hpc.physics.sources import Sources
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import unknown
 
 COOLING = (
     "bedard",

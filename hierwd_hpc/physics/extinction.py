@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.sources import Sources
+from hierwd_hpc.support.arrays import Floats
 
 # The packaged tables hold A(band) / E(B-V): a block of 82 Teff for each log g, a column for each R(V).
 # The first 61 Teff are those below. Hotter stars take the last value; the ratios barely change there.

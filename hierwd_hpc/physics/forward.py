@@ -11,8 +11,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics import extinction
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.atmospheres import Atmosphere, load_atmospheres
@@ -22,6 +20,8 @@ from hierwd_hpc.physics.ifmr import Ifmr, load_ifmr
 from hierwd_hpc.physics.lifetimes import Lifetimes, load_lifetimes
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.physics.sources import Sources
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError
 
 # The prior on log10 ZAMS mass is this normal (Miller & Scalo 1979).
 IMF_MEAN, IMF_SD = -1.02, 0.67729

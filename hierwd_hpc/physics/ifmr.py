@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.physics.interpolation import linear
 from hierwd_hpc.physics.sources import Sources
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError, unknown
 
 
 @dataclass(frozen=True)

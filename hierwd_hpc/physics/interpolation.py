@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats, Integers
+from hierwd_hpc.support.arrays import Floats, Integers
 
 
 def locate(x: ArrayLike, nodes: Floats) -> tuple[Integers, Floats]:

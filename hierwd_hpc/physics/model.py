@@ -6,7 +6,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Self
 
-from hierwd_hpc.errors import InputError, unknown
+from hierwd_hpc.support.errors import InputError, unknown
 
 _PAPER = {
     "ifmr": "williams",

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from importlib.util import find_spec
 from pathlib import Path
 
-from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.support.errors import HierwdError, InputError
 
 
 def _packaged_folder() -> Path:

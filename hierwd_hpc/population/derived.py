@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.result import LEVELS
+from hierwd_hpc.support.arrays import Floats
 
 _LN10 = np.log(10)
 _NO_LIMITS = (-np.inf, np.inf)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
+from hierwd_hpc.support.arrays import Floats
 
 # From points, (chain, parameter): the log density, (chain,), and its gradient.
 Target = Callable[[Floats], tuple[Floats, Floats]]

@@ -25,13 +25,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Booleans, Floats, Integers
-from hierwd_hpc.errors import HierwdError, InputError, unknown
 from hierwd_hpc.population.result import FEWEST_STARS, TAU_POWER, Pooled
 from hierwd_hpc.population.reweighting import AgeDraws, Moments, scarcity_warning
 from hierwd_hpc.stars.curves import AGE_SUMMARY
 from hierwd_hpc.stars.fits import Engine, Fits
 from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers
+from hierwd_hpc.support.errors import HierwdError, InputError, unknown
 
 MOST_ITERATIONS = {"1": 200, "2": 1000, "mixed": 1000}  # by approach
 TOLERANCE = 0.02  # standard errors from the mode

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.population.source import Curves
 from hierwd_hpc.stars.curves import AGE_SUMMARY, summarise
+from hierwd_hpc.support.arrays import Floats
 
 SMALLEST = 1e-250  # probabilities are kept above this, clear of slow subnormal numbers
 

@@ -19,7 +19,6 @@ import numpy as np
 from scipy import sparse
 from scipy.special import logsumexp
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.population.mixture import SMALLEST, Mixture, star_ages
 from hierwd_hpc.population.result import LEVELS, TAU_POWER, Pooled
@@ -27,6 +26,7 @@ from hierwd_hpc.population.source import NOTHING, Curves, CurvesInMemory, curve_
 from hierwd_hpc.population.zoom import Axis, Grid, zoom
 from hierwd_hpc.stars.curves import resolved_tau
 from hierwd_hpc.stars.seeds import mix
+from hierwd_hpc.support.arrays import Floats
 
 # The paper's prior on tau is unbounded, and 10 dex is as good. With a selection or outliers the likelihood
 # levels off as tau grows, so the prior must end; gamma then stays within the age limits too.

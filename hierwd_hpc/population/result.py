@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Labelled
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.mixture import Mixture
+from hierwd_hpc.support.arrays import Floats, Labelled
 
 METHODS = ("fb", "eb", "eb-log", "eb-inv")
 # EB takes the mode of p(gamma, tau) * tau ** power: the mode in tau, in log tau or in 1 / tau.

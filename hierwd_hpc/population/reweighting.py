@@ -11,12 +11,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import kernel
 from hierwd_hpc.physics.ages import QUANTILES
-from hierwd_hpc.population.diagnostics import autocorrelation_time
 from hierwd_hpc.stars.chains import FLAT
 from hierwd_hpc.stars.curves import AGE_SUMMARY
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.compiled import kernel
+from hierwd_hpc.support.diagnostics import autocorrelation_time
 
 FEWEST_EFFECTIVE = 25  # with fewer effective draws, a star's pooled age is off by over a fifth of its error
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError, unknown
 
 _METALLICITIES = 9
 _COOLING_STEPS = 160

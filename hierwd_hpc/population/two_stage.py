@@ -21,12 +21,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import inline, kernel
-from hierwd_hpc.errors import InputError
-from hierwd_hpc.population.diagnostics import effective_size, r_hat
 from hierwd_hpc.population.result import FEWEST_STARS, Pooled, summary_of_draws
 from hierwd_hpc.population.reweighting import AgeDraws, Moments, scarcity_warning
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.compiled import inline, kernel
+from hierwd_hpc.support.diagnostics import effective_size, r_hat
+from hierwd_hpc.support.errors import InputError
 
 CHAINS = 4
 LENGTH = 10_000  # kept draws of gamma and tau in each chain

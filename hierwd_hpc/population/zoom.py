@@ -12,8 +12,8 @@ from functools import cache, reduce
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import QUANTILES
+from hierwd_hpc.support.arrays import Floats
 
 _DEPTH = 13.0  # the window holds every node within exp(-_DEPTH) of the heaviest
 _ROUGH = 1.5  # second difference of the log density: (step / standard deviation)^2 for a normal

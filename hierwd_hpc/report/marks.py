@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.report.style import LOOKS, literal
 from hierwd_hpc.stars.chains import evenly
+from hierwd_hpc.support.arrays import Floats
 
 MOST_POINTS = 20_000
 _WIDE = 15  # ages that span more than this ratio go on a logarithmic axis

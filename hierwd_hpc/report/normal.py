@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hierwd_hpc.arrays import Integers
-from hierwd_hpc.estimates import PooledEstimates, digits_for
+from hierwd_hpc.commands.normal import PooledEstimates, digits_for
 from hierwd_hpc.population import normal
 from hierwd_hpc.population.normal import Profile
 from hierwd_hpc.population.result import TAU_POWER
@@ -14,6 +13,7 @@ from hierwd_hpc.report.page import Bullets, Page, Part, Plot, Section, Table
 from hierwd_hpc.report.results import ALONE, ends, representatives
 from hierwd_hpc.report.style import BLUE, GREY, INK, LOOKS, PALE, legend, literal, panels
 from hierwd_hpc.report.tables import GAMMA, HOW_TO_READ, TAU, quoted
+from hierwd_hpc.support.arrays import Integers
 
 _SHOWN = 24
 _MOST_NUMBERS = 5_000_000  # in a profile, which has one for each estimate at each tau

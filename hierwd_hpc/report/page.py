@@ -11,7 +11,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from hierwd_hpc.version import __version__
+from hierwd_hpc.support.version import __version__
 
 MARK = "hierwd-hpc report"  # in each file that is written, so that a later report may replace it
 

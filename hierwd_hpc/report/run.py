@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hierwd_hpc.chain_files import row_of
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.commands.pool.chain_files import row_of
+from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.report import population, sample, stars, tables
 from hierwd_hpc.report.page import Bullets, Page, Part, Section, Text
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
 from hierwd_hpc.store import RunStore
-from hierwd_hpc.summaries import Summary, summarise_store
+from hierwd_hpc.support.errors import InputError
 
 _DETAILED = 4  # stars, unless the user chooses
 _HOW_NOT_WHAT = ("algorithm", "approach", "iterations", "bootstrap", "seed")  # of pooling's options

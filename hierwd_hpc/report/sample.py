@@ -7,14 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from hierwd_hpc.arrays import Booleans, Floats
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.report.marks import MOST_POINTS, bulk, cloud, scale_ages
 from hierwd_hpc.report.page import Part, Plot, Text
 from hierwd_hpc.report.results import ALONE, Results
 from hierwd_hpc.report.style import BLUE, GREY, INK, LOOKS, VERMILION, legend, panels
+from hierwd_hpc.support.arrays import Booleans, Floats
+from hierwd_hpc.support.errors import InputError
 
 Diagram = tuple[str, str, str]  # the blue and red bands of the colour, and the band of the magnitude
 

@@ -11,8 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import unknown
 from hierwd_hpc.report.page import Bullets, Page, Part, Plot, Section, Table, Text
 from hierwd_hpc.report.style import GAMMA, INK, LOG_AGE, LOOKS, TAU, legend, literal, panels
 from hierwd_hpc.store.blocks import BlockStore
@@ -21,6 +19,8 @@ from hierwd_hpc.study.replicate import AGE, POPULATION, TRUE
 from hierwd_hpc.study.results import RESULTS, Results, rows_by_setting
 from hierwd_hpc.study.store import StudyStore
 from hierwd_hpc.study.tables import Row, tables
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import unknown
 
 _MOST_DETAILED = 6  # settings with a figure of their own, unless the user chooses them
 _MOST_LISTED = 48  # settings in a table, or by name on an axis

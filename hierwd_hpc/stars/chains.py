@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.errors import InputError
 
 Chain = Mapping[str, Floats]  # `log_age` and any others of fits.DRAWN, each (draw,)
 AgePrior = tuple[float, float] | None  # the mean and standard deviation of a normal, or flat

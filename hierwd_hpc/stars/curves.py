@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
+from hierwd_hpc.support.arrays import Floats
 
 AGE_SUMMARY = ("log_age_mean", "log_age_sd", "log_age_p16", "log_age_p50", "log_age_p84")
 

@@ -5,9 +5,9 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers, Strings
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.support.arrays import Floats, Integers, Strings
 
 # The quantities drawn for each star, with their units.
 DRAWN = {

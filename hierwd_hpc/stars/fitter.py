@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.population.diagnostics import effective_size, r_hat
 from hierwd_hpc.stars.chains import AgePrior, Chain, enter_chain, within
 from hierwd_hpc.stars.fits import DRAWN, Fits
 from hierwd_hpc.stars.flags import Flag
 from hierwd_hpc.stars.photometry import SCALARS, Stars
 from hierwd_hpc.stars.quality import unusable
 from hierwd_hpc.stars.seeds import star_seeds
+from hierwd_hpc.support.diagnostics import effective_size, r_hat
 
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.1, 25
 

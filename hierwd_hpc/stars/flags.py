@@ -2,7 +2,7 @@
 
 from enum import IntFlag
 
-from hierwd_hpc.arrays import Integers
+from hierwd_hpc.support.arrays import Integers
 
 
 class Flag(IntFlag):

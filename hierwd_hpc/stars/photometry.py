@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats, Integers, Strings
+from hierwd_hpc.support.arrays import Floats, Integers, Strings
 
 # One number per star; NaN where the catalogue gives none.
 SCALARS = ("helium", "parallax", "parallax_err", "distmod", "distmod_err", "feh", "feh_err", "av", "av_err")

@@ -8,12 +8,12 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from hierwd_hpc.errors import InputError, unknown
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.base9 import RECORDED, Base9, base9_engine
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.fitter import Fitter, FitterEngine, Star
 from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.support.errors import InputError, unknown
 
 EngineChoice = str | Base9 | Fitter
 

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import chdtri
 
-from hierwd_hpc.arrays import Booleans, Strings
 from hierwd_hpc.physics.forward import Physics
 from hierwd_hpc.stars.fits import Fits
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag
 from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.support.arrays import Booleans, Strings
 
 POOR_FIT_CHANCE = 1e-3  # a right model gives so large a chi-square this rarely
 WIDE_AGE = 0.5  # dex from p16 to p84

@@ -10,8 +10,8 @@ import zarr
 from numpy.typing import DTypeLike
 from zarr.codecs import BloscCodec, Crc32cCodec
 
-from hierwd_hpc.arrays import Labelled
-from hierwd_hpc.errors import HierwdError
+from hierwd_hpc.support.arrays import Labelled
+from hierwd_hpc.support.errors import HierwdError
 
 _MOST_ROWS = 2**18  # in one chunk of an array that is written whole
 

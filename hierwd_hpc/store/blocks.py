@@ -18,11 +18,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import zarr
 
-from hierwd_hpc.arrays import Labelled
-from hierwd_hpc.errors import HierwdError, InputError
 from hierwd_hpc.store import arrays
 from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.claims import claim, is_claimed, lock_file, remove_spares, spare_beside
+from hierwd_hpc.support.arrays import Labelled
+from hierwd_hpc.support.errors import HierwdError, InputError
 
 FORMAT_VERSION = 1
 STUDY_STORE = "study.zarr"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import locket
 
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

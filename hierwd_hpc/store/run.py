@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import zarr
 
-from hierwd_hpc.arrays import Floats, Integers, Labelled
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
@@ -18,6 +17,7 @@ from hierwd_hpc.store import arrays
 from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.blocks import BlockStore
 from hierwd_hpc.store.claims import lock_file
+from hierwd_hpc.support.arrays import Floats, Integers, Labelled
 
 _DROPPED_BITS = 8  # of a curve's 24: it keeps five digits, and compresses
 

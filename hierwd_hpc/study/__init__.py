@@ -1,5 +1,1 @@
 """The simulation study of Si et al. (2017, Section 4), and sweeps that go beyond it."""
-
-from hierwd_hpc.study.run import run_study
-
-__all__ = ["run_study"]

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple, Self
 
-from hierwd_hpc.catalogue.simulate import PAPER_ERRORS
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.result import TAU_POWER
+from hierwd_hpc.stars.simulate import PAPER_ERRORS
 
 CASE_BY_CASE = "case-by-case"
 POOLED = (*TAU_POWER, "fb")

@@ -7,13 +7,13 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.catalogue.simulate import Truth, observe, truncated_normal
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.cooling import MASSES
 from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
 from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.stars.simulate import Truth, observe, truncated_normal
 from hierwd_hpc.study.design import Setting
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError
 
 _MOST_TRIES = 10_000  # at one star's mass
 

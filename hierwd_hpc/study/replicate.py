@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.population.mcem import mcem
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
@@ -18,6 +17,7 @@ from hierwd_hpc.stars.flags import NOT_FITTED
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.study.design import ESTIMATORS, POOLED, Design, Group
 from hierwd_hpc.study.groups import random_stream, simulate_group
+from hierwd_hpc.support.arrays import Floats, Integers
 
 # The order of these is part of the store's format.
 TRUE = ("log_age", "feh", "zams_mass", "wd_mass", "cooling_age_gyr", "teff")

@@ -17,13 +17,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.outputs import written_whole
 from hierwd_hpc.study import paper
 from hierwd_hpc.study.design import CASE_BY_CASE, ESTIMATORS, Setting
 from hierwd_hpc.study.replicate import POPULATION, TALLY
 from hierwd_hpc.study.store import StudyStore
 from hierwd_hpc.study.tables import Row, as_text, tables
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.outputs import written_whole
 
 RESULTS = "results.csv"
 MARK = b"setting,method,mae,"  # how that file starts

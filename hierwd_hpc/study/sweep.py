@@ -14,17 +14,17 @@ from typing import Any
 
 import yaml
 
-from hierwd_hpc.catalogue.simulate import PAPER_ERRORS
-from hierwd_hpc.errors import InputError, unknown, whole_number
-from hierwd_hpc.fitting import MOST_DRAWS
+from hierwd_hpc.commands.fit import MOST_DRAWS
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.mcem import MOST_ITERATIONS
 from hierwd_hpc.population.result import FEWEST_STARS
+from hierwd_hpc.stars.simulate import PAPER_ERRORS
 from hierwd_hpc.study import paper
 from hierwd_hpc.study.design import Design, Setting
 from hierwd_hpc.study.groups import require_white_dwarfs
+from hierwd_hpc.support.errors import InputError, unknown, whole_number
 
 DEFAULT_PRESET = "si2017-packaged"
 _ALGORITHMS = ("quadrature", "two-stage", "mcem")

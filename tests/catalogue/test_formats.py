@@ -17,8 +17,10 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 from catalogue.samples import ASCII, CLEAN, GAIA_ID, account, assert_clean, magnitudes, read, refusal
 
-from hierwd_hpc.catalogue import delimited, formats, read_catalogue, read_columns, table, typed
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.catalogue import read_catalogue
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables import delimited, formats, table, typed
+from hierwd_hpc.tables.formats import read_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*generating an ID")
 

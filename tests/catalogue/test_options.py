@@ -11,7 +11,7 @@ from hierwd_hpc.catalogue import ReadOptions
 from hierwd_hpc.catalogue.spectra import helium_of
 from hierwd_hpc.cli import main
 from hierwd_hpc.cli.catalogue_options import add_catalogue_options, catalogue_options
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 
 def test_columns_can_be_mapped():

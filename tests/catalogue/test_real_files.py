@@ -7,8 +7,9 @@ import pytest
 from astropy.table import Table
 from catalogue.samples import account
 
-from hierwd_hpc.catalogue import ReadOptions, read_catalogue, read_columns
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.catalogue import ReadOptions, read_catalogue
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.formats import read_columns
 
 GAIA = {f"gaia_{band}": f"phot_{band}_mean_mag" for band in ("g", "bp", "rp")}
 FILES = {

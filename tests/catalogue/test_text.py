@@ -11,8 +11,8 @@ from catalogue.samples import CLEAN, GAIA_ID, account, assert_clean, read, refus
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from hierwd_hpc.catalogue import delimited
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables import delimited
 
 HEADER, BODY = CLEAN.split("\n", 1)
 ROWS = list(csv.reader(io.StringIO(CLEAN)))

@@ -9,8 +9,9 @@ from catalogue.samples import GAIA_ID
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hierwd_hpc.catalogue import check_destination, read_columns, write_table
-from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.tables.formats import read_columns
+from hierwd_hpc.tables.writer import check_destination, write_table
 
 COLUMNS = {
     "name": np.array([GAIA_ID, 'a, "b" <c> & d', "#3", "a longer name in the last block"], dtype=object),

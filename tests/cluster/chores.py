@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cluster.one_node import listening, until
 
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 
 def square(number):

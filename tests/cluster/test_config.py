@@ -11,7 +11,7 @@ from cluster.one_node import cluster_file
 
 from hierwd_hpc.cluster import Runner, write_templates
 from hierwd_hpc.cluster.queues import retirement_age, walltime_seconds
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 SLURM = "type: slurm\ncores: 4\nmemory: 8GB\n"
 

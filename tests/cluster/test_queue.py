@@ -8,7 +8,7 @@ from cluster import chores
 from cluster.one_node import cluster_file, until
 
 from hierwd_hpc.cluster import Runner, fleet
-from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.support.errors import HierwdError, InputError
 
 
 def test_jobs_bring_one_thread_workers_and_leave_nothing_behind(slurm, here):

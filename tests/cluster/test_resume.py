@@ -127,7 +127,7 @@ def test_the_process_that_compiles_a_kernel_runs_the_code_that_it_caches(here, m
     """Or the first run on a node would differ from the next. A weak symbol would yield to the routine's first copy."""
     monkeypatch.setenv("HIERWD_CACHE", str(here))
     source = """
-from hierwd_hpc.compiled import kernel, routine
+from hierwd_hpc.support.compiled import kernel, routine
 
 @routine
 def fibonacci(n):  # which cannot be inlined

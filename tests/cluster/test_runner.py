@@ -17,8 +17,8 @@ from cluster.runs import BLOCKS, POOLING, contents
 import hierwd_hpc
 from hierwd_hpc.cli import main
 from hierwd_hpc.cluster import Runner, TasksFailed, dispatch
-from hierwd_hpc.errors import HierwdError, InputError
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.support.errors import HierwdError, InputError
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from cluster.one_node import cluster_file, listening, until
 
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.cluster.keys import make_keys
-from hierwd_hpc.errors import HierwdError
+from hierwd_hpc.support.errors import HierwdError
 
 DRIVER = """
 import functools, signal, sys

@@ -47,7 +47,7 @@ def test_streaming_over_the_store_equals_pooling_in_memory(tmp_path, monkeypatch
         return summary["population"], hierwd_hpc.star_table(tmp_path / "run")
 
     in_memory = pooled()
-    monkeypatch.setattr("hierwd_hpc.pooling.stored.STARS_IN_MEMORY", 100)
+    monkeypatch.setattr("hierwd_hpc.commands.pool.stored.STARS_IN_MEMORY", 100)
     streamed = pooled()
     for method, found in in_memory[0].items():
         assert streamed[0][method]["tau"] == pytest.approx(found["tau"], rel=1e-6)

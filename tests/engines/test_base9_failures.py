@@ -12,10 +12,10 @@ import yaml
 
 import hierwd_hpc
 from hierwd_hpc import Base9
-from hierwd_hpc.catalogue import read_columns
 from hierwd_hpc.cli import main
 from hierwd_hpc.stars.base9.process import run_program
 from hierwd_hpc.stars.fitter import ChainError
+from hierwd_hpc.tables.formats import read_columns
 
 HANG = "sleep 600 &\necho $$ $! > pids.part\nmv pids.part pids\nwait"
 HOSTILE = ["$(touch marker)", "a; touch marker", "../../marker", "--help\t'\"`touch marker`"]

@@ -10,8 +10,8 @@ from sampling.toys import figures, pool
 
 import hierwd_hpc
 from hierwd_hpc import Base9
-from hierwd_hpc.catalogue import read_columns
 from hierwd_hpc.stars.base9 import engine
+from hierwd_hpc.tables.formats import read_columns
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("singlePopMcmc") and shutil.which("sampleWDMass")), reason="BASE-9 is not on PATH"

@@ -6,13 +6,13 @@ from harness import coverage, is_calibrated, is_centred
 
 import hierwd_hpc
 from hierwd_hpc.catalogue import read_catalogue
-from hierwd_hpc.catalogue.simulate import draw_white_dwarfs, observe
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
 from hierwd_hpc.population.selection import selection_function
 from hierwd_hpc.population.source import CurvesInMemory
 from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.stars.simulate import draw_white_dwarfs, observe
 
 QUIET = {"draws": 0, "progress": False, "workers": 1}
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from hierwd_hpc.population.diagnostics import autocorrelation_time, effective_size, r_hat
+from hierwd_hpc.support.diagnostics import autocorrelation_time, effective_size, r_hat
 
 
 def autoregressive(rho, shape):

@@ -7,13 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hierwd_hpc.catalogue import read_catalogue
-from hierwd_hpc.catalogue.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.stars.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
 
 BANDS = tuple(PAPER_ERRORS)
 DISK = Model.from_preset("disk", distance_scale=30.0)

@@ -10,7 +10,7 @@ import pytest
 import hierwd_hpc
 from hierwd_hpc import HierwdError, InputError
 from hierwd_hpc.cli import main
-from hierwd_hpc.study import run as running
+from hierwd_hpc.commands import study as running
 from hierwd_hpc.study.store import StudyStore
 
 # Two groups to a block, and the smaller groups are padded.

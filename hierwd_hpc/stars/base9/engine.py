@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.base9.inputs import STEM, UNKNOWN_BANDS, Point, Tables, configuration, photometry
@@ -20,6 +18,8 @@ from hierwd_hpc.stars.flags import NOT_FITTED
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import SCALARS, Stars
 from hierwd_hpc.stars.quality import flag_fits
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError
 
 
 def base9_engine(options: Base9, model: Model, log_folder: Path) -> FitterEngine:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.lifetimes import isochrone_file
@@ -17,6 +16,7 @@ from hierwd_hpc.physics.sources import Sources
 from hierwd_hpc.stars.base9.options import Base9
 from hierwd_hpc.stars.chains import AgePrior
 from hierwd_hpc.stars.fitter import Star
+from hierwd_hpc.support.errors import InputError
 
 STEM = "star"  # of every file, and the star's id: its own name never reaches BASE-9
 

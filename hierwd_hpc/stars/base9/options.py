@@ -5,7 +5,7 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 RECORDED = ("iterations", "burn_in", "mass_points", "attempts")  # the options that a store keeps
 _SMALLEST = {"iterations": 100, "burn_in": 100, "attempts": 1}

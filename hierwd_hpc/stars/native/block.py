@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hierwd_hpc.arrays import Booleans, Floats, Integers
-from hierwd_hpc.compiled import inline, kernel, routine
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.stars.fits import SUMMARY
 from hierwd_hpc.stars.native import posterior as marginal
@@ -18,6 +16,8 @@ from hierwd_hpc.stars.native.progenitors import Progenitors
 from hierwd_hpc.stars.native.search import Probes, Problem, lay_rows, new_probes, search
 from hierwd_hpc.stars.native.surface import Distance, Row, Surface, fill_surface, new_row, new_surface
 from hierwd_hpc.stars.native.tables import Tables
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers
+from hierwd_hpc.support.compiled import inline, kernel, routine
 
 _LOG_AGE, _TEFF, _WD_MASS, _ZAMS_MASS, _COOLING_AGE, _DISTMOD, _DISTMOD_SD, _CHI2, _HELIUM = (
     SUMMARY.index(name)

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.numerics import clip, locate, quick_exp
 from hierwd_hpc.stars.native.search import (
     Problem,
@@ -20,6 +18,8 @@ from hierwd_hpc.stars.native.search import (
 )
 from hierwd_hpc.stars.native.surface import against_distance, colour_chi2, mass_node, modulus_at, span_below
 from hierwd_hpc.stars.native.tables import ROOT_STEP, root_at, teff_at, track_of
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.compiled import inline, routine
 
 _MOST_ROWS = 240
 _STRIPS_PER_ROW = 4

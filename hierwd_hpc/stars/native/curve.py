@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import routine
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid, root_age
 from hierwd_hpc.stars.native.numerics import between
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.compiled import routine
 
 _FINEST = 0.001  # dex at 10 Gyr: the histogram is at least this fine
 _BROAD = 8  # bins of standard deviation: a narrower curve is left as it is

@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.cells import Cells
 from hierwd_hpc.stars.native.numerics import LN10, between, clip, locate_even, quick_exp
 from hierwd_hpc.stars.native.posterior import Posterior, lifetime_cells, path_steps
@@ -18,6 +16,8 @@ from hierwd_hpc.stars.native.progenitors import Progenitors
 from hierwd_hpc.stars.native.search import Problem, along_path, progenitor_node
 from hierwd_hpc.stars.native.surface import against_distance, mass_node, modulus_at
 from hierwd_hpc.stars.native.tables import teff_at, track_of
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.compiled import inline, routine
 
 LOG_AGE, DISTMOD, FEH, ZAMS_MASS, WD_MASS, TEFF, COOLING_AGE = range(7)  # the order of fits.DRAWN
 _STRIP, _CELL, _LIFETIME, _ACROSS, _ALONG, _THROUGH, _FOR_DISTMOD, _FOR_FEH = range(8)  # uses of a random number

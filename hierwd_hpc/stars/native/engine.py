@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import is_cached
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
@@ -19,6 +17,8 @@ from hierwd_hpc.stars.native.tables import tables_for
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.stars.quality import flag_fits, unusable
 from hierwd_hpc.stars.seeds import star_seeds
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.compiled import is_cached
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 An index often passes through `max(index, 0)`. That tells the compiler that it does not count from the end.
 """
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import inline
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.compiled import inline
 
 LN10 = 2.302585092994046
 

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.stars.native.cells import Cells
 from hierwd_hpc.stars.native.curve import AgeBins
 from hierwd_hpc.stars.native.numerics import add_box, clip
 from hierwd_hpc.stars.native.progenitors import MOST_LIFETIME_CELLS, STEPS_PER_CELL, Progenitors
 from hierwd_hpc.stars.native.search import along_path, progenitor_node
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.compiled import inline, routine
 
 _QUANTILE_BINS = 400
 _NEGLIGIBLE = 1e-10  # of the heaviest strip: the weight of a cell that is left out

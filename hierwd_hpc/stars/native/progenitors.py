@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hierwd_hpc.arrays import Floats
 from hierwd_hpc.physics.cooling import MASSES
 from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+from hierwd_hpc.support.arrays import Floats
 
 STEPS_PER_CELL = 4  # a cell of lifetimes spans this many steps of the table, so that rows can stagger theirs
 MOST_LIFETIME_CELLS = 25

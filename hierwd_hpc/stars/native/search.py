@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.numerics import between, clip, locate_even
 from hierwd_hpc.stars.native.progenitors import STEPS_PER_CELL, Progenitors
 from hierwd_hpc.stars.native.surface import (
@@ -24,6 +22,8 @@ from hierwd_hpc.stars.native.surface import (
     span_below,
 )
 from hierwd_hpc.stars.native.tables import FIRST_ROOT, LAST_ROOT, Tables, root_at, teff_at, track_of
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.compiled import inline, routine
 
 MOST_ISLANDS = 8
 _FEWEST_ROWS, _ROWS_PER_MASS = 12, 40

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.compiled import inline, routine
 from hierwd_hpc.stars.native.numerics import LN10, between, clip, locate_even, quick_exp
 from hierwd_hpc.stars.native.tables import FIRST_MASS, MASS_NODES, MASS_STEP, Tables
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.compiled import inline, routine
 
 _PER_MAG = LN10 / 5  # change of ln(distance) per magnitude
 

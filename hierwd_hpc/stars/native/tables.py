@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
-from hierwd_hpc.compiled import inline
 from hierwd_hpc.physics.cooling import MASSES, ROOT_AGES
 from hierwd_hpc.physics.forward import Physics
 from hierwd_hpc.stars.native.numerics import between, clip, locate_even
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.compiled import inline
 
 # Kernels hold a cooling age as its `root`, (age / Gyr) ** (1/4).
 FIRST_ROOT, LAST_ROOT, ROOTS = float(ROOT_AGES[0]), float(ROOT_AGES[-1]), len(ROOT_AGES)

@@ -11,20 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.arrays import Integers, Strings
-from hierwd_hpc.catalogue import read_columns
-from hierwd_hpc.errors import InputError, unknown
-from hierwd_hpc.outputs import written_whole
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.population.diagnostics import autocorrelation_time
-from hierwd_hpc.provenance import provenance
 from hierwd_hpc.stars import chains
 from hierwd_hpc.stars.chains import FLAT, PRIOR_COLUMNS, AgePrior, Chain
 from hierwd_hpc.stars.fits import DRAWN, Fits
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.provenance import provenance
+from hierwd_hpc.support.arrays import Integers, Strings
+from hierwd_hpc.support.diagnostics import autocorrelation_time
+from hierwd_hpc.support.errors import InputError, unknown
+from hierwd_hpc.support.outputs import written_whole
+from hierwd_hpc.tables.formats import read_columns
 
 log = logging.getLogger(__name__)
 

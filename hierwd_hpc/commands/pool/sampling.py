@@ -13,9 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.forward import table_checksums
 from hierwd_hpc.population import mcem as em
 from hierwd_hpc.population.result import Pooled
@@ -28,6 +26,8 @@ from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.plugin import restore_engine
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import lock_file
+from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -15,18 +15,18 @@ from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.catalogue import ReadOptions, read_catalogue
 from hierwd_hpc.cluster import Runner, TasksFailed
-from hierwd_hpc.errors import InputError, unknown, whole_number
+from hierwd_hpc.commands.pool import pool_store
+from hierwd_hpc.commands.pool.options import PoolOptions
+from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.pooling import pool_store
-from hierwd_hpc.pooling.options import PoolOptions
-from hierwd_hpc.provenance import provenance
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import BlockStore, RunStore
-from hierwd_hpc.summaries import Summary, summarise_store
-from hierwd_hpc.version import __version__
+from hierwd_hpc.store.provenance import provenance
+from hierwd_hpc.support.errors import InputError, unknown, whole_number
+from hierwd_hpc.support.version import __version__
 
 MOST_DRAWS = 1_000_000
 _DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
 
 _END = 2**16  # bytes; a table's header is at its start or, in Parquet, at its end
 

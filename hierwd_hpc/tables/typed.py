@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hierwd_hpc.catalogue.table import BLOCK_ROWS, Block, Table, check_size, distinct
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.table import BLOCK_ROWS, Block, Table, check_size, distinct
 
 
 def memory_table(data: Any, source: str) -> Table:

@@ -20,10 +20,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from hierwd_hpc.catalogue import cells, typed
-from hierwd_hpc.catalogue.delimited import TextFile, delimited_table, detect_encoding
-from hierwd_hpc.catalogue.table import Block, Table, check_size
-from hierwd_hpc.errors import HierwdError, InputError
+from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.tables import cells, typed
+from hierwd_hpc.tables.delimited import TextFile, delimited_table, detect_encoding
+from hierwd_hpc.tables.table import Block, Table, check_size
 
 MAX_UNPACKED = 32 * 2**30  # bytes
 FORMATS = "CSV, TSV, ECSV, FITS, VOTable or Parquet"

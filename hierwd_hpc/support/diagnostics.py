@@ -8,7 +8,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
-from hierwd_hpc.arrays import Floats
+from hierwd_hpc.support.arrays import Floats
 
 
 def autocorrelation_time(chains: Floats) -> float:

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from hierwd_hpc.errors import InputError
-from hierwd_hpc.fitting import fit
-from hierwd_hpc.report import write_report
-from hierwd_hpc.summaries import Summary
+from hierwd_hpc.commands.fit import fit
+from hierwd_hpc.commands.report import write_report
+from hierwd_hpc.commands.summary import Summary
+from hierwd_hpc.support.errors import InputError
 
 _CREDIT = """\
 # Four of the ten halo white dwarfs of Si et al. (2017, MNRAS 468, 4374), with that paper's atmospheres and

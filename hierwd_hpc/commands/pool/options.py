@@ -8,13 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError, real_number, unknown, whole_number
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.result import FEWEST_STARS, METHODS
 from hierwd_hpc.population.selection import Survey
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError, real_number, unknown, whole_number
 
 _CHOICES = {
     "algorithm": ("quadrature", "two-stage", "mcem"),

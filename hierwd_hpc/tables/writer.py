@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 from numpy.typing import NDArray
 
-from hierwd_hpc.catalogue.cells import NUMBER
-from hierwd_hpc.errors import HierwdError, InputError
-from hierwd_hpc.outputs import written_whole
+from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.support.outputs import written_whole
+from hierwd_hpc.tables.cells import NUMBER
 
 Block = Mapping[str, NDArray[Any]]
 Units = Mapping[str, str]

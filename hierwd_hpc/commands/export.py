@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Strings
-from hierwd_hpc.catalogue import check_destination, write_table
-from hierwd_hpc.errors import InputError
-from hierwd_hpc.outputs import check_replaceable
-from hierwd_hpc.pooling.groups import group_labels
+from hierwd_hpc.commands.pool.groups import group_labels
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.population.result import LEVELS
 from hierwd_hpc.stars.curves import AGE_SUMMARY
 from hierwd_hpc.stars.flags import flag_names
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.support.arrays import Floats, Strings
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.outputs import check_replaceable
+from hierwd_hpc.tables.writer import check_destination, write_table
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -40,7 +40,7 @@ def export(
     store.require_finished()
     check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=overwrite)
     if table.suffix.lower() == ".res":
-        from hierwd_hpc.chain_files import write_res
+        from hierwd_hpc.commands.pool.chain_files import write_res
 
         write_res(store, table, star=star)
         return

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.errors import InputError
-from hierwd_hpc.fitting import Job
+from hierwd_hpc.commands.fit import Job
+from hierwd_hpc.commands.pool import pool_store
+from hierwd_hpc.commands.pool.options import PoolOptions, TooFewStars
+from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.pooling import pool_store
-from hierwd_hpc.pooling.options import PoolOptions, TooFewStars
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
-from hierwd_hpc.summaries import Summary, summarise_store
+from hierwd_hpc.support.errors import InputError
 
 _FIGURES = ("gamma", "tau", "age_gyr")
 

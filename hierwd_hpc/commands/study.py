@@ -11,19 +11,19 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.errors import InputError
-from hierwd_hpc.fitting import fill_blocks, free_bytes, make_engine, prepare_to_fill
-from hierwd_hpc.outputs import check_replaceable
+from hierwd_hpc.commands.fit import fill_blocks, free_bytes, make_engine, prepare_to_fill
 from hierwd_hpc.physics.forward import load_physics, table_checksums
-from hierwd_hpc.provenance import provenance
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.store.blocks import STUDY_STORE, kind_of
+from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.study.design import Design
 from hierwd_hpc.study.replicate import run_replicate
 from hierwd_hpc.study.results import MARK, RESULTS, Results
 from hierwd_hpc.study.store import StudyStore
 from hierwd_hpc.study.sweep import Sweep, read_design
-from hierwd_hpc.version import __version__
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.outputs import check_replaceable
+from hierwd_hpc.support.version import __version__
 
 _STARS_PER_BLOCK = 50  # under a second of the native engine's work, which is mostly pooling
 _MOST_BLOCKS = 5000  # beyond this the native engine's blocks grow, to spare the file system

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hierwd_hpc.arrays import Floats, Integers, Labelled
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.commands.pool.groups import group_labels, pool_groups
+from hierwd_hpc.commands.pool.options import PoolOptions
+from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, with_derived
+from hierwd_hpc.commands.pool.stored import curves_of
+from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics
-from hierwd_hpc.pooling.groups import group_labels, pool_groups
-from hierwd_hpc.pooling.options import PoolOptions
-from hierwd_hpc.pooling.populations import by_quadrature, in_words, with_derived
-from hierwd_hpc.pooling.stored import curves_of
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.selection import Survey, selection_function
 from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED, count_flags
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
-from hierwd_hpc.summaries import Summary, summarise_store
+from hierwd_hpc.support.arrays import Floats, Integers, Labelled
+from hierwd_hpc.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -61,7 +61,7 @@ def pool(
         if out is not None:
             if paths and paths[0].is_dir():
                 raise InputError(f"{paths[0]} is a folder, and a run is pooled where it is: drop --out")
-            from hierwd_hpc.chain_files import import_chains
+            from hierwd_hpc.commands.pool.chain_files import import_chains
 
             import_chains(paths, out, column=column, age_prior=age_prior, overwrite=overwrite)
         elif len(paths) != 1 or paths[0].is_file():
@@ -108,7 +108,7 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
         curves, rows = curves_of(store, rows, runner)
         results = iter(by_quadrature(curves, options, selection).items())
         if store.settings["engine"]["name"] != "native" and options.population == "normal" and not options.outliers:
-            from hierwd_hpc.sampling import with_scarcity_warning
+            from hierwd_hpc.commands.pool.sampling import with_scarcity_warning
 
             results = ((name, with_scarcity_warning(store, np.sort(rows), pooled)) for name, pooled in results)
     else:
@@ -154,7 +154,7 @@ def _by_sampling(
     store: RunStore, rows: Integers, options: PoolOptions, runner: Runner, engine: Any
 ) -> Iterator[tuple[str, Pooled]]:
     """The paper's own algorithms. MCEM's bootstrap errors come from the curves."""
-    from hierwd_hpc import sampling
+    from hierwd_hpc.commands.pool import sampling
 
     posterior = None
     for method in options.methods:

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hierwd_hpc.catalogue.cells import BLANKS, SPACES
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.cells import BLANKS, SPACES
 
 SEPARATORS = ("\t", ",", ";", "|", " ")  # " " stands for any run of spaces and tabs
 RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")  # a line drawn under the names

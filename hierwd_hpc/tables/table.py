@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.catalogue import cells
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables import cells
 
 # Gaia has 1.3 million white dwarf candidates, and its widest table has 226 columns.
 MAX_ROWS = 20_000_000

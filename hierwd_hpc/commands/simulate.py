@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.catalogue import check_destination, write_table
-from hierwd_hpc.catalogue.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
-from hierwd_hpc.errors import InputError, real_number, unknown, whole_number
-from hierwd_hpc.outputs import check_replaceable
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
+from hierwd_hpc.stars.simulate import PAPER_ERRORS, draw_distmods, draw_white_dwarfs, observe
+from hierwd_hpc.support.errors import InputError, real_number, unknown, whole_number
+from hierwd_hpc.support.outputs import check_replaceable
+from hierwd_hpc.tables.writer import check_destination, write_table
 
 MOST_STARS = 20_000_000
 

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.arrays import Booleans, Floats, Strings
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.arrays import Booleans, Floats, Strings
+from hierwd_hpc.support.errors import InputError
 
 MAX_LENGTH = 10_000
 _TOKEN = re.compile(

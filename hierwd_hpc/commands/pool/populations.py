@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hierwd_hpc.arrays import Floats
+from hierwd_hpc.commands.pool.options import PoolOptions
 from hierwd_hpc.physics.ages import AgeGrid
-from hierwd_hpc.pooling.options import PoolOptions
 from hierwd_hpc.population import derived
 from hierwd_hpc.population.histogram import HistogramPopulation, fit_histogram
 from hierwd_hpc.population.mixture import Mixture
@@ -16,6 +15,7 @@ from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.source import Curves
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.support.arrays import Floats
 
 _PRIORS = 4000  # draws of the population in a figure; with fewer, those of small tau show as bumps
 

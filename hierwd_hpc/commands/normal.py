@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.arrays import Floats, Strings
-from hierwd_hpc.catalogue import read_columns, write_table
-from hierwd_hpc.errors import InputError, unknown, whole_number
+from hierwd_hpc.commands.summary import columns, interval, printable
 from hierwd_hpc.population import normal
 from hierwd_hpc.population.normal import NormalFit, Profile
 from hierwd_hpc.population.result import FEWEST_STARS, TAU_POWER
-from hierwd_hpc.summaries import columns, interval, printable
+from hierwd_hpc.support.arrays import Floats, Strings
+from hierwd_hpc.support.errors import InputError, unknown, whole_number
+from hierwd_hpc.tables.formats import read_columns
+from hierwd_hpc.tables.writer import write_table
 
-LMC = Path(__file__).parent / "examples" / "lmc.csv"  # Table B1 of Si et al. (2017)
+LMC = Path(__file__).parents[1] / "examples" / "lmc.csv"  # Table B1 of Si et al. (2017)
 
 # Each method, and the fewest estimates that it needs.
 _METHODS = {"individual": 1, "pooled": 1, "james-stein": 4} | {m: FEWEST_STARS[m] for m in (*TAU_POWER, "fb")}

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from hierwd_hpc.arrays import Floats, Integers
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.population.source import Curves, CurvesInMemory, Step, combine, curve_keys
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.support.arrays import Floats, Integers
 
 STARS_IN_MEMORY = 20_000  # also the size of a task
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from hierwd_hpc.version import __version__
+from hierwd_hpc.support.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "numba", "zarr", "dask", "WDPhotTools")
 

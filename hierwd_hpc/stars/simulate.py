@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hierwd_hpc.arrays import Floats
-from hierwd_hpc.errors import InputError
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.cooling import MASSES
 from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError
 
 # The errors of the paper's simulation, in magnitudes.
 PAPER_ERRORS = {

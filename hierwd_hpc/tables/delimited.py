@@ -17,11 +17,11 @@ from typing import TextIO
 import pyarrow as pa
 import pyarrow.csv
 
-from hierwd_hpc.catalogue.cells import unguarded
-from hierwd_hpc.catalogue.header import RULE, Header, find_header, is_comment, is_empty, split
-from hierwd_hpc.catalogue.table import MAX_ROWS, Block, Table, check_size, distinct
-from hierwd_hpc.catalogue.typed import described_units
-from hierwd_hpc.errors import InputError
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.tables.cells import unguarded
+from hierwd_hpc.tables.header import RULE, Header, find_header, is_comment, is_empty, split
+from hierwd_hpc.tables.table import MAX_ROWS, Block, Table, check_size, distinct
+from hierwd_hpc.tables.typed import described_units
 
 FIRST_STRETCH = 2**19  # characters; small, because it is read twice
 STRETCH = 2**21

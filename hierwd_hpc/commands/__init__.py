@@ -1,0 +1,1 @@
+"""The public functions: one module or folder for each command."""

@@ -1,0 +1,101 @@
+"""`report`: a run, a study or pooled estimates, as one HTML page and as matplotlib figures.
+
+Each kind of result has a module that returns a `page.Page`, drawn in the manner of `style`.
+"""
+
+import io
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hierwd_hpc.commands.normal import PooledEstimates
+from hierwd_hpc.report.page import MARK, Page
+from hierwd_hpc.report.style import styled
+from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.blocks import BlockStore
+from hierwd_hpc.support.errors import InputError, unknown
+from hierwd_hpc.support.outputs import check_replaceable, written_whole
+
+Results = str | os.PathLike[str] | PooledEstimates
+Chosen = str | int | Sequence[str | int] | None
+
+_METADATA = {"pdf": {"Creator": MARK, "CreationDate": None}, "png": {"Software": MARK}}
+
+
+def write_report(
+    results: Results,
+    out: str | os.PathLike[str],
+    *,
+    stars: Chosen = None,
+    settings: str | Sequence[str] = (),
+    figure_dir: str | os.PathLike[str] | None = None,
+    figure_format: str = "pdf",
+    overwrite: bool = False,
+) -> None:
+    """Write one self-contained HTML page about a run, a study, or what `pool_estimates` returned.
+
+    `stars` are the stars of a run to show in detail, by name or by row, counted from 1, and `settings` are
+    those of a study. With `figure_dir`, each figure also goes there as a "pdf" or "png" file. The files of an
+    earlier report are replaced, and any other file only with `overwrite`.
+    """
+    out = Path(out).expanduser()
+    folder = None if figure_dir is None else Path(figure_dir).expanduser()
+    if figure_format not in _METADATA:
+        raise unknown("figure format", figure_format, _METADATA)
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: a report is a web page; give a name that ends in .html")
+    _check_place(out, overwrite=overwrite)
+    with styled():
+        page = _page(results, stars, settings)
+        files = {folder / f"{name}.{figure_format}": each for name, each in page.figures.items()} if folder else {}
+        for path in files:
+            _check_place(path, overwrite=overwrite)
+        _write(out, page.html().encode())
+        for path, figure in files.items():
+            content = io.BytesIO()
+            figure.savefig(content, format=figure_format, metadata=_METADATA[figure_format])
+            _write(path, content.getvalue())
+
+
+def figures(results: Results, *, stars: Chosen = None, settings: str | Sequence[str] = ()) -> dict[str, Figure]:
+    """The figures of `write_report`, by name, to change or to save."""
+    with styled():
+        return _page(results, stars, settings).figures
+
+
+def _page(results: Results, stars: Chosen, settings: str | Sequence[str]) -> Page:
+    kind = None if isinstance(results, PooledEstimates) else BlockStore.of_any_kind(results).attrs["hierwd_store"]
+    if settings and kind != "study":
+        raise InputError("--setting chooses among the settings of a study: drop it")
+    chosen = [] if stars is None else [str(star) for star in np.atleast_1d(np.array(stars, dtype=object))]
+    if not isinstance(results, PooledEstimates) and kind == "run":
+        from hierwd_hpc.report.run import run_page
+
+        return run_page(RunStore(results), chosen)
+    if chosen:
+        raise InputError("--star chooses among the stars of a run: drop it")
+    if isinstance(results, PooledEstimates):
+        from hierwd_hpc.report.normal import normal_page
+
+        return normal_page(results)
+    from hierwd_hpc.report.study import study_page
+
+    return study_page(Path(results), [settings] if isinstance(settings, str) else settings)
+
+
+def _check_place(path: Path, *, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: choose another name")
+    folder = next(each for each in path.absolute().parents if each.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: cannot write in {folder}; choose another place")
+    check_replaceable(path, "part of a report", MARK.encode(), overwrite=overwrite)
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with written_whole(path) as unfinished:
+        unfinished.write_bytes(content)

@@ -1,0 +1,1 @@
+"""Errors, array types, compilation and chain diagnostics. Nothing here knows astronomy."""

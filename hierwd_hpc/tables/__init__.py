@@ -1,0 +1,1 @@
+"""File formats, in and out. Nothing here knows astronomy."""
