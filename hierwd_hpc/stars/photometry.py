@@ -11,6 +11,10 @@ from hierwd_hpc.support.arrays import Floats, Integers, Strings
 
 # One number per star; NaN where the catalogue gives none.
 SCALARS = ("helium", "parallax", "parallax_err", "distmod", "distmod_err", "feh", "feh_err", "av", "av_err")
+# A spectroscopic fit: K, and log g (cgs) or Msun. `correlation` is between the errors of Teff and of the other.
+SPECTRUM = ("teff", "teff_err", "logg", "logg_err", "wd_mass", "wd_mass_err", "correlation")
+# ICRS degrees, mas/yr (pmra includes cos dec) and km/s.
+MOTION = ("ra", "dec", "pmra", "pmra_err", "pmdec", "pmdec_err", "radial_velocity", "radial_velocity_err")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +36,10 @@ class Stars:
     av_err: Floats  # 0 fixes the extinction
     problem: Strings  # why the star cannot be fitted, or ""
     extra: Mapping[str, Strings] = field(default_factory=dict)  # other columns as text, for --by
+    # Each of these is None if no star has it, and NaN where one star has not.
+    faint_flux: Floats | None = None  # (star, band, 2) value and error in units of magnitude 0, where mag is NaN
+    spectrum: Floats | None = None  # (star, SPECTRUM), if it is to be fitted
+    motion: Floats | None = None  # (star, MOTION)
 
     @classmethod
     def of(
@@ -55,5 +63,6 @@ class Stars:
         return len(self.name)
 
     def __getitem__(self, rows: slice | Integers) -> Self:
-        columns = {key: getattr(self, key)[rows] for key in ("name", "mag", "mag_err", "problem", *SCALARS)}
+        keys = ("name", "mag", "mag_err", "problem", "faint_flux", "spectrum", "motion", *SCALARS)
+        columns = {key: values[rows] for key in keys if (values := getattr(self, key)) is not None}
         return replace(self, extra={key: values[rows] for key, values in self.extra.items()}, **columns)

@@ -12,7 +12,7 @@ import zarr
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
-from hierwd_hpc.stars.photometry import SCALARS, Stars
+from hierwd_hpc.stars.photometry import MOTION, SCALARS, SPECTRUM, Stars
 from hierwd_hpc.store import arrays
 from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.blocks import BlockStore
@@ -20,6 +20,12 @@ from hierwd_hpc.store.claims import lock_file
 from hierwd_hpc.support.arrays import Floats, Integers, Labelled
 
 _DROPPED_BITS = 8  # of a curve's 24: it keeps five digits, and compresses
+# The arrays that only some catalogues have: their dimensions, and the labels of the last one.
+_OPTIONAL = {
+    "faint_flux": (("star", "band", "flux_part"), ("value", "error")),
+    "spectrum": (("star", "spectrum_quantity"), SPECTRUM),
+    "motion": (("star", "motion_quantity"), MOTION),
+}
 
 
 class RunStore(BlockStore):
@@ -46,6 +52,9 @@ class RunStore(BlockStore):
         coordinates = {"stars/column": SUMMARY, "observed_data/quantity": SCALARS, "curves/age": grid.centres}
         if bands:
             coordinates |= {"stars/band": stars.bands, "observed_data/band": stars.bands}
+        for name, (dims, labels) in _OPTIONAL.items():
+            if getattr(stars, name) is not None:
+                coordinates[f"observed_data/{dims[-1]}"] = labels
         if stars.extra:
             coordinates["observed_data/extra_column"] = list(stars.extra)
         if draws:
@@ -79,6 +88,9 @@ class RunStore(BlockStore):
         if stars.bands:
             inputs["observed_data/mag"] = ("star", "band"), stars.mag
             inputs["observed_data/mag_err"] = ("star", "band"), stars.mag_err
+        for name, (dims, _) in _OPTIONAL.items():
+            if (values := getattr(stars, name)) is not None:
+                inputs[f"observed_data/{name}"] = dims, values
         if stars.extra:
             inputs["observed_data/extra"] = (
                 ("star", "extra_column"),
@@ -124,6 +136,7 @@ class RunStore(BlockStore):
             mag_err=mag_err,
             problem=self.read("observed_data/problem", block),
             extra=self.extra(block) if extra else {},
+            **{key: self.read(f"observed_data/{key}", block) for key in _OPTIONAL if self.has(f"observed_data/{key}")},
             **dict(zip(SCALARS, np.ascontiguousarray(known.T), strict=True)),
         )
 
