@@ -1,7 +1,7 @@
 """Running blocks of work in this process, on this machine's cores, or on SLURM and PBS.
 
     runner      the entry point: `Runner.map`
-    config      cluster files
+    config      cluster files, which it reads into one of the `kinds`
     tasks       one attempt at one task, wherever it runs
     dispatch    feeding tasks to a Dask client
     connection  starting or joining a scheduler

@@ -18,9 +18,9 @@ import psutil
 from distributed import Security
 
 from hierwd_hpc.cluster import queues, worker
-from hierwd_hpc.cluster.config import Batch
 from hierwd_hpc.cluster.fleet import Fleet, Rejected, end_of_log
 from hierwd_hpc.cluster.keys import PrivateFolder, make_keys, security_in
+from hierwd_hpc.cluster.kinds import Batch
 from hierwd_hpc.cluster.progress import say
 from hierwd_hpc.cluster.scheduler import LOG_LEVEL, SCHEDULER_CONFIG, Roll, Scheduler, scheduler_options
 from hierwd_hpc.cluster.tasks import describe

@@ -1,78 +1,19 @@
 """Cluster files: short YAML mappings whose `type` is local, slurm, pbs or scheduler."""
 
-import json
 import math
 import os
 import re
-import time
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hierwd_hpc.cluster.kinds import WAIT, Batch, Cluster, Local, Running
 from hierwd_hpc.support.errors import InputError, unknown
 
-_WAIT = 2 * 3600.0
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _SECONDS |= {"d": 86400, "day": 86400}
 _TLS = {"tls_ca_file": "tls_ca_file", "tls_cert": "tls_client_cert", "tls_key": "tls_client_key"}
 _BATCH = ("jobs", "wait", "lifetime", "dashboard", "scheduler_interface", "security")
-
-
-@dataclass(frozen=True)
-class Local:
-    """Worker processes on this machine."""
-
-    workers: int | None = None
-    dashboard: int | None = None
-
-    def processes(self) -> int:
-        if self.workers is not None:
-            return self.workers
-        from dask.system import cpu_count  # heeds the affinity mask and a container's quota
-
-        return cpu_count()
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Workers in the jobs of a queue. Times are in seconds; `options` go to dask-jobqueue."""
-
-    kind: str
-    options: dict[str, Any]
-    minimum: int
-    maximum: int
-    wait: float
-    lifetime: float | None
-    dashboard: int | None
-    scheduler_interface: str | None
-    security: bool
-
-
-@dataclass(frozen=True)
-class Running:
-    """A scheduler that someone else started, known by a client, an address or a file."""
-
-    client: Any = None
-    address: str | None = None
-    scheduler_file: Path | None = None
-    tls: dict[str, Any] = field(default_factory=dict)
-    wait: float = _WAIT
-
-    def locate(self) -> str | None:
-        """The scheduler's address. One that is starting is given a minute to write its file."""
-        deadline = time.monotonic() + min(self.wait, 60.0)
-        while self.scheduler_file is not None:
-            try:
-                return json.loads(self.scheduler_file.read_text())["address"]
-            except (OSError, ValueError, KeyError):
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(0.2)
-        return self.address
-
-
-Cluster = Local | Batch | Running
 
 
 def read_cluster(cluster: Any, *, workers: int | None = None) -> Cluster:
@@ -175,7 +116,7 @@ def _batch(kind: str, settings: dict[str, Any]) -> Batch:
         options,
         minimum,
         maximum,
-        wait=_duration("wait", settings.get("wait", _WAIT)),
+        wait=_duration("wait", settings.get("wait", WAIT)),
         lifetime=_duration("lifetime", settings["lifetime"]) if "lifetime" in settings else None,
         dashboard=_dashboard(settings.get("dashboard", False)),
         scheduler_interface=settings.get("scheduler_interface"),
@@ -197,7 +138,7 @@ def _running(settings: dict[str, Any]) -> Running:
         address=settings.get("address"),
         scheduler_file=paths.get("scheduler_file"),
         tls={name: str(paths[key]) for key, name in _TLS.items() if key in paths},
-        wait=_duration("wait", settings.get("wait", _WAIT)),
+        wait=_duration("wait", settings.get("wait", WAIT)),
     )
 
 

@@ -6,8 +6,8 @@ from datetime import timedelta
 
 from distributed import Client, Security
 
-from hierwd_hpc.cluster.config import Batch, Cluster, Local, Running
 from hierwd_hpc.cluster.fleet import Fleet
+from hierwd_hpc.cluster.kinds import Batch, Cluster, Local, Running
 from hierwd_hpc.cluster.progress import say
 from hierwd_hpc.cluster.tasks import describe
 from hierwd_hpc.support.errors import HierwdError

@@ -15,9 +15,9 @@ import dask
 from distributed import Security, SpecCluster
 
 from hierwd_hpc.cluster import worker
-from hierwd_hpc.cluster.config import Local
 from hierwd_hpc.cluster.fleet import RUNNING, Fleet, end_of_log
 from hierwd_hpc.cluster.keys import PrivateFolder, make_keys
+from hierwd_hpc.cluster.kinds import Local
 from hierwd_hpc.cluster.scheduler import LOG_LEVEL, SCHEDULER_CONFIG, Roll, Scheduler, scheduler_options
 
 
