@@ -15,10 +15,10 @@ import psutil
 import yaml
 
 from hierwd_hpc import InputError
-from hierwd_hpc.catalogue import read_catalogue
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.stars.base9 import Base9
 from hierwd_hpc.stars.base9.inputs import STEM, Point, Tables, configuration, photometry
+from hierwd_hpc.stars.base9.options import Base9
 from hierwd_hpc.stars.fitter import Star
 from hierwd_hpc.stars.photometry import SCALARS
 

@@ -7,7 +7,7 @@ import numpy as np
 from common import SHARED, base9_seconds
 
 import hierwd_hpc
-from hierwd_hpc.catalogue import read_catalogue
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.native.engine import NativeEngine
 

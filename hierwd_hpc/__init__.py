@@ -21,12 +21,12 @@ if TYPE_CHECKING:
     from hierwd_hpc.commands.status import open_run, status
     from hierwd_hpc.commands.study import run_study
     from hierwd_hpc.commands.summary import summary
-    from hierwd_hpc.stars.base9 import Base9
+    from hierwd_hpc.stars.base9.options import Base9
     from hierwd_hpc.stars.fitter import Star
 
 # Each is imported on first use, so that `hierwd --help` does not wait for NumPy.
 _HOMES = {
-    "Base9": "stars.base9",
+    "Base9": "stars.base9.options",
     "Star": "stars.fitter",
     "export": "commands.export",
     "figures": "commands.report",

@@ -1,57 +1,56 @@
 """The choices that a user can make about how a catalogue is read."""
 
 import math
-import os
+from argparse import ArgumentTypeError
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any
 
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.support.errors import InputError, unknown
-
-CHOICES = {
-    "atmosphere": ("H", "He"),
-    "gaia_release": ("dr2", "dr3"),
-    "griz": ("sdss", "ps1"),
-    "jhk": ("2mass", "mko"),
-}
+from hierwd_hpc.support.options import COMMA_SEPARATED, FilePath, Options, option
 
 
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
+def _pair(text: str) -> tuple[str, str]:
+    ours, equals, theirs = text.partition("=")
+    if not equals:
+        raise ArgumentTypeError(f"{text!r} has no '='; write it as in sdss_g=gPSF")
+    return ours.strip(), theirs.strip()
+
+
+class ReadOptions(Options, title="reading the catalogue"):
     """How to read a catalogue. With the defaults, everything is worked out from the file."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)  # our name -> the file's column; "" for none
-    bands: Sequence[str] = ()  # bands ("sdss_u") or surveys ("sdss") to use; by default all
-    where: str | None = None  # the rows to use, such as "parallax > 10 and v_tan > 180"
-    spectral_types: str | os.PathLike[str] | None = None  # a table to join by Gaia id or by name
-    atmosphere: str | None = None  # "H" or "He", for stars that have none
-    distmod: tuple[float, float] | None = None  # mean and standard deviation, for stars with no distance
-    gaia_release: str | None = None  # "dr2" or "dr3": the passbands of Gaia columns that do not say
-    griz: str | None = None  # "sdss" or "ps1": the survey of a bare g, r, i or z
-    jhk: str | None = None  # "2mass" or "mko": the system of a bare J, H or K
-    mag_err: float | None = None  # mag; the error of magnitudes that come without one
-    keep: Sequence[str] = ()  # other columns to store with the stars
-    skip_bad_rows: bool = False  # mark a row with a bad cell and go on, instead of stopping
-    encoding: str | None = None  # of a text file that is neither UTF-8 nor UTF-16
+    columns: Mapping[str, str] = option(
+        {},
+        "read a quantity from a column, as in sdss_g=gPSF; 'av=' reads none",
+        "OURS=THEIRS",
+        flag="--column",
+        parsing={"action": "append", "type": _pair},
+        common=True,
+    )
+    bands: Sequence[str] = option(
+        (), "bands or surveys to use, such as sdss,gaia_g", "LIST", parsing=COMMA_SEPARATED, common=True
+    )
+    where: str | None = option(None, "rows to use, such as 'parallax > 10 and v_tan > 180'", "CONDITION", common=True)
+    spectral_types: FilePath | None = option(None, "join spectral types from a table, by Gaia id or name", "TABLE")
+    atmosphere: str | None = option(None, "for stars that have none; by default both are allowed", choices=("H", "He"))
+    distmod: tuple[float, float] | None = option(None, "prior for stars with no distance", "MEAN SD")
+    gaia_release: str | None = option(None, "the passbands, if the file does not show them", choices=("dr2", "dr3"))
+    griz: str | None = option(None, "the survey of columns named only g, r, i or z", choices=("sdss", "ps1"))
+    jhk: str | None = option(None, "the system of columns named only J, H or K", choices=("2mass", "mko"))
+    mag_err: float | None = option(None, "the error of magnitudes that come without one", "MAG")
+    keep: Sequence[str] = option((), "other columns to store", "LIST", flag="--keep-columns", parsing=COMMA_SEPARATED)
+    skip_bad_rows: bool = option(False, "flag rows with a bad cell instead of stopping")
+    encoding: str | None = option(None, "of a text file that is neither UTF-8 nor UTF-16, such as cp1251", "NAME")
 
     def __post_init__(self) -> None:
-        for key in ("bands", "keep"):
-            names = getattr(self, key)
-            object.__setattr__(self, key, (names,) if isinstance(names, str) else tuple(names))
-        for key, choices in CHOICES.items():
-            if (value := getattr(self, key)) is not None:
-                spelled = {choice.lower(): choice for choice in choices}
-                if str(value).lower() not in spelled:
-                    raise unknown(f"value of --{key.replace('_', '-')}", str(value), choices)
-                object.__setattr__(self, key, spelled[str(value).lower()])
+        super().__post_init__()
+        self._set("columns", dict(self.columns))
+        self._set("bands", tuple(band.lower() for band in self.bands))
         surveys = dict.fromkeys(band.split("_")[0] for band in BANDS)
         for band in self.bands:
             if band not in BANDS and band not in surveys:
                 raise unknown("band", band, [*surveys, *BANDS])
-        if self.distmod is not None and not (
-            len(self.distmod) == 2 and math.isfinite(self.distmod[0]) and 0 < self.distmod[1] < math.inf
-        ):
+        if self.distmod is not None and not (math.isfinite(self.distmod[0]) and 0 < self.distmod[1] < math.inf):
             raise InputError("--distmod takes a mean and a positive standard deviation, such as 4.0 2.4")
         if self.mag_err is not None and not 0 < self.mag_err < math.inf:
             raise InputError("--mag-err takes a positive number of magnitudes, such as 0.03")
@@ -62,13 +61,3 @@ class ReadOptions:
 
     def wants(self, band: str) -> bool:
         return not self.bands or band in self.bands or band.split("_")[0] in self.bands
-
-    def as_dict(self) -> dict[str, Any]:
-        """The options as JSON values. `ReadOptions(**options.as_dict())` reads the same way."""
-        return {item.name: getattr(self, item.name) for item in fields(self)} | {
-            "columns": dict(self.columns),
-            "bands": list(self.bands),
-            "keep": list(self.keep),
-            "distmod": self.distmod and [float(value) for value in self.distmod],
-            "spectral_types": self.spectral_types and os.fspath(self.spectral_types),
-        }

@@ -1,7 +1,7 @@
 """The `hierwd` command. Each module named in COMMANDS is a thin layer over one public function.
 
-A command's module has a one-line docstring, `add_arguments(parser)` and `run(args)`. It imports nothing heavy
-until it runs, so that help is instant.
+A command's module has `add_arguments(parser)`, `run(args)`, and a docstring of one line and some examples, which is
+its help. It imports nothing heavy until it runs, so that help is instant.
 """
 
 import argparse
@@ -9,12 +9,13 @@ import logging
 import os
 import signal
 import sys
+import textwrap
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
-from typing import NoReturn
 
+from hierwd_hpc.cli.flags import Parser
 from hierwd_hpc.support.errors import HierwdError, InputError
 from hierwd_hpc.support.version import __version__
 
@@ -22,11 +23,6 @@ COMMANDS = (
     *("example", "fit", "pool", "summary", "export", "report", "status", "sensitivity"),
     *("normal", "simulate", "study", "templates"),
 )
-
-
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see `{self.prog} --help`")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,14 +55,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     description = "Ages of white dwarfs and of their populations, by the hierarchical model of Si et al. (2017)."
-    parser = _Parser(prog="hierwd", description=description, allow_abbrev=False)
+    parser = Parser(prog="hierwd", description=textwrap.fill(description, 79))
     parser.add_argument("--version", action="version", version=f"hierwd-hpc {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name in COMMANDS:
         module = import_module(f"{__name__}.{name}")
-        module.add_arguments(
-            commands.add_parser(name, help=module.__doc__, description=module.__doc__, allow_abbrev=False)
-        )
+        purpose, _, examples = (module.__doc__ or "").partition("\n\n")
+        description = f"{textwrap.fill(purpose, 79)}\n\nexamples:\n{textwrap.indent(textwrap.dedent(examples), '  ')}"
+        module.add_arguments(commands.add_parser(name, help=purpose, description=description))
     return parser
 
 

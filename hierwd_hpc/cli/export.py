@@ -1,17 +1,19 @@
-"""Write a run's results as a table, with a row for each star."""
+"""Write a run's results as a table, with a row for each star.
+
+hierwd export run.zarr ages.csv
+hierwd export run.zarr chain.res --star J1102+4113
+"""
 
 import argparse
 
 import hierwd_hpc
+from hierwd_hpc.cli.flags import Parser, keywords
+from hierwd_hpc.commands.arguments import ExportArguments
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("run", metavar="RUN")
-    add("table", metavar="TABLE", help="a .csv, .tsv, .ecsv, .fits, .vot or .parquet file, or a BASE-9 .res")
-    add("--star", metavar="NAME", help="whose chain goes in a .res file")
-    add("--overwrite", action="store_true", help="replace the file even if it is not an earlier export")
+def add_arguments(parser: Parser) -> None:
+    parser.add_flags(ExportArguments)
 
 
 def run(args: argparse.Namespace) -> None:
-    hierwd_hpc.export(args.run, args.table, star=args.star, overwrite=args.overwrite)
+    hierwd_hpc.export(**keywords(args, ExportArguments))

@@ -1,37 +1,38 @@
-"""Fit every star of a catalogue, and pool their ages."""
+"""Fit every star of a catalogue, and pool their ages.
+
+hierwd fit stars.csv --out run.zarr
+hierwd fit gaia.fits --out halo.zarr --preset halo --where 'v_tan > 200'
+hierwd fit gaia.fits --out all.zarr --draws 0 --cluster slurm.yaml
+"""
 
 import argparse
+from typing import Any
 
 import hierwd_hpc
-from hierwd_hpc.cli import options
-from hierwd_hpc.cli.catalogue_options import add_catalogue_options, catalogue_options
-from hierwd_hpc.cli.engine_options import add_engine_options, engine_choice
+from hierwd_hpc.cli.flags import Parser, engine_choice, keywords
+from hierwd_hpc.commands.arguments import FitArguments
+from hierwd_hpc.stars.base9.options import Base9
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("catalogue", metavar="CATALOGUE", help="a table of photometry, in any usual format")
-    add("--out", required=True, metavar="RUN", help="the Zarr store to write, or to resume")
-    add("--draws", type=int, default=1000, metavar="N", help="to store for each star (default %(default)s)")
-    add("--seed", type=int, default=0, metavar="N", help="of the draws (default %(default)s)")
-    add("--block-size", type=int, metavar="N", help="stars in a task; it changes no result")
-    add("--overwrite", action="store_true", help="replace a run that is there")
-    add("--dry-run", action="store_true", help="print the plan and the job script, and stop")
-    options.add_compute_options(parser)
-    options.add_model_options(parser)
-    options.add_pooling_options(parser)
-    add_catalogue_options(parser)
-    add_engine_options(parser)
+def add_arguments(parser: Parser) -> None:
+    parser.add_flags(FitArguments)
+    parser.add_flags(Base9, "base9-")
+    parser.add_argument("--dry-run", action="store_true", help="print the plan and the job script, and stop")
 
 
 def run(args: argparse.Namespace) -> None:
-    given = options.model_options(args) | options.pooling_options(args) | catalogue_options(args).as_dict()
-    given |= {name: getattr(args, name) for name in ("draws", "seed", "block_size", "overwrite")}
-    given |= options.compute_options(args) | {"engine": engine_choice(args)}
-    if not args.dry_run:
-        print(hierwd_hpc.fit(args.catalogue, args.out, **given))
-        return
-    del given["progress"]
-    plan = hierwd_hpc.plan(args.catalogue, args.out, **given)
+    given = keywords(args, FitArguments) | engine_choice(args)
+    if args.dry_run:
+        print_plan(hierwd_hpc.plan(**given))
+    else:
+        print(hierwd_hpc.fit(**given))
+
+
+def print_plan(plan: dict[str, Any]) -> None:
+    """What --dry-run shows."""
     print(*plan["reading"], sep="\n")
-    options.print_plan(plan)
+    print(f"{plan['stars']:,} stars in {plan['blocks']:,} blocks, of which {plan['pending_blocks']:,} remain")
+    size = max(plan["store_bytes"] / 1e6, 0.1)
+    print(f"The store will take up to {size:,.1f} MB; {plan['free_bytes'] / 1e6:,.0f} MB are free")
+    if plan["job_script"]:
+        print(f"Each worker job runs this script:\n\n{plan['job_script']}")

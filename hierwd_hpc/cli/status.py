@@ -1,4 +1,8 @@
-"""Show how far a run or a study has got, even while it is going on."""
+"""Show how far a run or a study has got, even while it is going on.
+
+hierwd status run.zarr
+hierwd status study --json
+"""
 
 import argparse
 import json

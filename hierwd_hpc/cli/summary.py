@@ -1,4 +1,8 @@
-"""Print what a run found."""
+"""Print what a run found.
+
+hierwd summary run.zarr
+hierwd summary run.zarr --json
+"""
 
 import argparse
 import json

@@ -1,4 +1,8 @@
-"""Write example cluster files and batch scripts."""
+"""Write example cluster files and batch scripts.
+
+hierwd templates
+hierwd templates my-project --overwrite
+"""
 
 import argparse
 

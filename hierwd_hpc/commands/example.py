@@ -1,12 +1,13 @@
 """`example`: four of the ten halo white dwarfs of Si et al. (2017), from photometry to a report."""
 
-import os
 from pathlib import Path
 
+from hierwd_hpc.commands.arguments import ExampleArguments
 from hierwd_hpc.commands.fit import fit
 from hierwd_hpc.commands.report import write_report
 from hierwd_hpc.commands.summary import Summary
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import takes
 
 _CREDIT = """\
 # Four of the ten halo white dwarfs of Si et al. (2017, MNRAS 468, 4374), with that paper's atmospheres and
@@ -24,12 +25,13 @@ J1205+5502 He  5.04 2.40  22.882 0.429  21.310 0.044  20.366 0.033  19.986 0.034
 """
 
 
-def run_example(out: str | os.PathLike[str] = "example", *, overwrite: bool = False, progress: bool = True) -> Summary:
+@takes(ExampleArguments)
+def run_example(arguments: ExampleArguments) -> Summary:
     """Write the stars to `out`/stars.csv, fit them to `out`/run.zarr, and write `out`/report.html.
 
     It can be run again in the same place. Another catalogue, run or page there is replaced only with `overwrite`.
     """
-    folder = Path(out).expanduser()
+    folder, overwrite, progress = Path(arguments.out).expanduser(), arguments.overwrite, arguments.progress
     catalogue, text = folder / "stars.csv", _catalogue()
     if folder.is_file():
         raise InputError(f"{folder} is a file: give --out a folder")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hierwd_hpc.commands.arguments import ExportArguments
 from hierwd_hpc.commands.pool.groups import group_labels
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.population.result import LEVELS
@@ -15,6 +16,7 @@ from hierwd_hpc.stars.flags import flag_names
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import check_replaceable
 from hierwd_hpc.tables.writer import check_destination, write_table
 
@@ -24,25 +26,20 @@ if TYPE_CHECKING:
 _UNITS = {"age_gyr": "Gyr", "teff": "K", "_mass": "solMass", "distmod": "mag"}  # by a part of a column's name
 
 
-def export(
-    run: str | os.PathLike[str],
-    table: str | os.PathLike[str],
-    *,
-    star: str | None = None,
-    overwrite: bool = False,
-) -> None:
+@takes(ExportArguments)
+def export(arguments: ExportArguments) -> None:
     """Write each star's results to `table`: .csv, .tsv, .ecsv, .fits, .vot or .parquet.
 
     A `.res` file instead gets the chain of one `star`, in BASE-9's layout. An earlier export is replaced, and
     any other file only with `overwrite`.
     """
-    store, table = RunStore(run), Path(table).expanduser()
+    store, table, star = RunStore(arguments.run), Path(arguments.table).expanduser(), arguments.star
     store.require_finished()
-    check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=overwrite)
+    check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=arguments.overwrite)
     if table.suffix.lower() == ".res":
         from hierwd_hpc.commands.pool.chain_files import write_res
 
-        write_res(store, table, star=star)
+        write_res(store, table, star=None if star is None else str(star))
         return
     if star is not None:
         raise InputError("--star picks the chain for a .res file: drop it to export a table")

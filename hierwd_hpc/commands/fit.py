@@ -4,90 +4,64 @@ import math
 import os
 import shutil
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from hierwd_hpc.catalogue import ReadOptions, read_catalogue
+from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.cluster import Runner, TasksFailed
+from hierwd_hpc.commands.arguments import FitArguments
 from hierwd_hpc.commands.pool import pool_store
-from hierwd_hpc.commands.pool.options import PoolOptions
+from hierwd_hpc.commands.pool.populations import resolved
 from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
+from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import BlockStore, RunStore
 from hierwd_hpc.store.provenance import provenance
-from hierwd_hpc.support.errors import InputError, unknown, whole_number
+from hierwd_hpc.support.errors import InputError, whole_number
+from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.version import __version__
 
-MOST_DRAWS = 1_000_000
 _DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
 
 
-def fit(
-    catalogue: Any,
-    out: str | os.PathLike[str],
-    *,
-    preset: str = "disk",
-    methods: str | Sequence[str] | None = None,
-    engine: Any = "native",
-    draws: int = 1000,
-    seed: int = 0,
-    workers: int | None = None,
-    cluster: Any = None,
-    block_size: int | None = None,
-    overwrite: bool = False,
-    progress: bool = True,
-    **options: Any,
-) -> Summary:
+@takes(FitArguments)
+def fit(arguments: FitArguments) -> Summary:
     """Fit every star of a catalogue, pool their ages, store it all at `out`, and return the summary.
 
-    `catalogue` is a file, an astropy Table, a pandas DataFrame or a dict of columns. `methods` are any of
-    "fb" (the default), "eb", "eb-log" and "eb-inv", or "none". `cluster` is a cluster file, a scheduler's
-    address or a Dask `Client`. `options` are the command's other flags, with underscores: the model's
-    (`model_dir=`, `ifmr=`), the reader's (`where=`, `bands=`) and pooling's (`outliers=`, `by=`).
+    `catalogue` is a file, an astropy Table, a pandas DataFrame or a dict of columns. `cluster` may also be a Dask
+    `Client`, and `engine` a `Base9(...)` or a fitter. A change to the model replaces the value of the `preset`.
 
     The same call again resumes an unfinished store. A store of other input or settings is refused unless
     `overwrite` is set.
     """
-    with Runner(cluster, workers=workers, progress=progress) as runner:
-        job, pooling = _prepare(catalogue, out, preset, methods, engine, draws, seed, block_size, options)
-        tell = partial(print, file=sys.stderr) if progress else lambda line: None
+    with arguments.runner() as runner:
+        job, pooling = _prepare(arguments)
+        tell = partial(print, file=sys.stderr) if arguments.progress else lambda line: None
         for line in job.attrs["reading"]:
             tell(line)
-        return job.run(runner, pooling, overwrite=overwrite, tell=tell)
+        return job.run(runner, pooling, overwrite=arguments.overwrite, tell=tell)
 
 
-def plan(
-    catalogue: Any,
-    out: str | os.PathLike[str],
-    *,
-    preset: str = "disk",
-    methods: str | Sequence[str] | None = None,
-    engine: Any = "native",
-    draws: int = 1000,
-    seed: int = 0,
-    workers: int | None = None,
-    cluster: Any = None,
-    block_size: int | None = None,
-    overwrite: bool = False,
-    **options: Any,
-) -> dict[str, Any]:
+@takes(FitArguments)
+def plan(arguments: FitArguments) -> dict[str, Any]:
     """What `fit` would do with these arguments, without doing it.
 
     Returns `reading`, `stars`, `blocks`, `pending_blocks`, `store_bytes`, `free_bytes` and `job_script`.
     """
-    script = Runner(cluster, workers=workers).job_script()
-    job = _prepare(catalogue, out, preset, methods, engine, draws, seed, block_size, options)[0]
-    blocks, pending = job.blocks(overwrite)
+    script = arguments.runner().job_script()
+    job = _prepare(arguments)[0]
+    blocks, pending = job.blocks(arguments.overwrite)
     sizes = {"store_bytes": job.expected_bytes, "free_bytes": free_bytes(job.out)}
     counts = {"stars": len(job.stars), "blocks": blocks, "pending_blocks": pending}
     return {"reading": job.attrs["reading"], **counts, **sizes, "job_script": script}
@@ -206,34 +180,22 @@ def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
     store.write_fits(block, fits)
 
 
-def _prepare(
-    catalogue: Any,
-    out: str | os.PathLike[str],
-    preset: str,
-    methods: str | Sequence[str] | None,
-    choice: Any,
-    draws: int,
-    seed: int,
-    block_size: int | None,
-    options: Mapping[str, Any],
-) -> tuple[Job, PoolOptions]:
+def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
     """Check everything that can be checked before any work is done."""
-    whole_number("--draws", draws, 0, MOST_DRAWS)
-    whole_number("the seed", seed, 0, 2**63 - 1)
-    for_model, for_reader, for_pooling = _split(options, Model, ReadOptions, PoolOptions)
-    model, reading = Model.from_preset(preset, **for_model), ReadOptions(**for_reader)
-    pooling = PoolOptions.of(methods, seed=seed, **for_pooling)
-    physics, out = load_physics(model), Path(out).expanduser()
-    engine = make_engine(choice, model, out)
+    model, reading = Model.from_preset(**arguments.given(Model)), ReadOptions(**arguments.given(ReadOptions))
+    pooling = PoolOptions(**arguments.given(PoolOptions))
+    physics, out = load_physics(model), Path(arguments.out).expanduser()
+    engine, draws, block_size = make_engine(arguments.engine, model, out), arguments.draws, arguments.block_size
     if block_size is None:
         block_size = max(min(engine.block_size, _DRAWS_PER_BLOCK // max(draws, 1)), 1)
     whole_number("--block-size", block_size, 1, min(2**16, 16 * _DRAWS_PER_BLOCK // max(draws, 1)))
 
-    read = read_catalogue(catalogue, replace(reading, keep=[*reading.keep, pooling.by]) if pooling.by else reading)
+    keep = [*reading.keep, pooling.by] if pooling.by else reading.keep
+    read = read_catalogue(arguments.catalogue, replace(reading, keep=keep))
     physics.require_bands(read.stars.bands, read.source)
     if hasattr(engine, "require_bands"):  # an outside program may know fewer
         engine.require_bands(read.stars.bands, read.source)
-    pooling = pooling.resolved(model, draws=draws)
+    pooling = resolved(pooling, model, draws=draws)
     pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
     attrs = {
         "source": read.source,
@@ -247,7 +209,7 @@ def _prepare(
         engine=engine,
         out=out,
         draws=draws,
-        seed=seed,
+        seed=arguments.seed,
         block_size=block_size,
         attrs=attrs,
     )
@@ -260,15 +222,6 @@ def make_engine(choice: Any, model: Model, out: Path) -> Engine:
     from hierwd_hpc.stars.plugin import external_engine
 
     return external_engine(choice, model, RunStore.log_folder(out))
-
-
-def _split(options: Mapping[str, Any], *kinds: Any) -> list[dict[str, Any]]:
-    """The options that belong to each dataclass."""
-    names = [[field.name for field in fields(kind)] for kind in kinds]
-    for name in options:
-        if not any(name in each for each in names):
-            raise unknown("option", name, [name for each in names for name in each])
-    return [{name: options[name] for name in each if options.get(name) is not None} for each in names]
 
 
 def free_bytes(path: Path) -> int:

@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from hierwd_hpc.commands.arguments import NormalArguments
 from hierwd_hpc.commands.summary import columns, interval, printable
 from hierwd_hpc.population import normal
 from hierwd_hpc.population.normal import NormalFit, Profile
-from hierwd_hpc.population.result import FEWEST_STARS, TAU_POWER
+from hierwd_hpc.population.options import FEWEST_STARS
+from hierwd_hpc.population.result import TAU_POWER
 from hierwd_hpc.support.arrays import Floats, Strings
-from hierwd_hpc.support.errors import InputError, unknown, whole_number
+from hierwd_hpc.support.errors import InputError, unknown
+from hierwd_hpc.support.options import takes
 from hierwd_hpc.tables.formats import read_columns
 from hierwd_hpc.tables.writer import write_table
 
@@ -99,27 +101,15 @@ def digits_for(error: Floats) -> int:
     return int(np.clip(1 - np.floor(np.log10(np.median(error) / np.sqrt(len(error)))), 0, 15))
 
 
-def pool_estimates(
-    table: Any = None,
-    *,
-    estimate: str | ArrayLike | None = None,
-    error: str | ArrayLike | None = None,
-    methods: str | Sequence[str] | None = None,
-    bootstrap: int = 200,
-    seed: int = 0,
-) -> PooledEstimates:
+@takes(NormalArguments)
+def pool_estimates(arguments: NormalArguments) -> PooledEstimates:
     """Shrink independent estimates with known normal errors towards their population.
 
     `table` is a file, an astropy Table, a DataFrame, a dict of columns, or "lmc" for the paper's example.
     `estimate` and `error` name its columns if they are not so called; with no table, they are the values.
-    `methods` are any of "individual", "pooled", "james-stein", "eb", "eb-log", "eb-inv" and "fb", and by
-    default all that the number of rows allows. The EB errors come from `bootstrap` resamples of the rows.
     """
-    whole_number("the seed", seed, 0, 2**63 - 1)
-    if bootstrap:
-        whole_number("--bootstrap, unless 0,", bootstrap, 20, 100_000)
-    name, y, sigma = _read(table, estimate, error)
-    chosen = [methods] if isinstance(methods, str) else methods or [m for m in _METHODS if len(y) >= _METHODS[m]]
+    name, y, sigma = _read(arguments.table, arguments.estimate, arguments.error)
+    chosen = arguments.methods or [method for method, fewest in _METHODS.items() if len(y) >= fewest]
     simple = {
         "individual": normal.individual,
         "pooled": normal.pooled,
@@ -128,14 +118,12 @@ def pool_estimates(
     }
     fits = {}
     for method in chosen:
-        if method not in _METHODS:
-            raise unknown("method", method, _METHODS)
         if len(y) < _METHODS[method]:
             raise InputError(f"{method} needs at least {_METHODS[method]} estimates and has {len(y)}: add rows")
         if method in simple:
             fits[method] = simple[method](y, sigma)
         else:
-            fits[method] = normal.empirical_bayes(y, sigma, method, bootstrap=bootstrap, seed=seed)
+            fits[method] = normal.empirical_bayes(y, sigma, method, bootstrap=arguments.bootstrap, seed=arguments.seed)
     return PooledEstimates(name=name, estimate=y, error=sigma, fits=fits)
 
 

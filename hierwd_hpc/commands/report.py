@@ -5,51 +5,39 @@ Each kind of result has a module that returns a `page.Page`, drawn in the manner
 
 import io
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from hierwd_hpc.commands.arguments import FigureArguments, ReportArguments
 from hierwd_hpc.commands.normal import PooledEstimates
 from hierwd_hpc.report.page import MARK, Page
 from hierwd_hpc.report.style import styled
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import BlockStore
-from hierwd_hpc.support.errors import InputError, unknown
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import check_replaceable, written_whole
-
-Results = str | os.PathLike[str] | PooledEstimates
-Chosen = str | int | Sequence[str | int] | None
 
 _METADATA = {"pdf": {"Creator": MARK, "CreationDate": None}, "png": {"Software": MARK}}
 
 
-def write_report(
-    results: Results,
-    out: str | os.PathLike[str],
-    *,
-    stars: Chosen = None,
-    settings: str | Sequence[str] = (),
-    figure_dir: str | os.PathLike[str] | None = None,
-    figure_format: str = "pdf",
-    overwrite: bool = False,
-) -> None:
+@takes(ReportArguments)
+def write_report(arguments: ReportArguments) -> None:
     """Write one self-contained HTML page about a run, a study, or what `pool_estimates` returned.
 
     `stars` are the stars of a run to show in detail, by name or by row, counted from 1, and `settings` are
     those of a study. With `figure_dir`, each figure also goes there as a "pdf" or "png" file. The files of an
     earlier report are replaced, and any other file only with `overwrite`.
     """
-    out = Path(out).expanduser()
-    folder = None if figure_dir is None else Path(figure_dir).expanduser()
-    if figure_format not in _METADATA:
-        raise unknown("figure format", figure_format, _METADATA)
+    out, figure_format, overwrite = Path(arguments.out).expanduser(), arguments.figure_format, arguments.overwrite
+    folder = None if arguments.figure_dir is None else Path(arguments.figure_dir).expanduser()
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: a report is a web page; give a name that ends in .html")
     _check_place(out, overwrite=overwrite)
     with styled():
-        page = _page(results, stars, settings)
+        page = _page(arguments)
         files = {folder / f"{name}.{figure_format}": each for name, each in page.figures.items()} if folder else {}
         for path in files:
             _check_place(path, overwrite=overwrite)
@@ -60,13 +48,15 @@ def write_report(
             _write(path, content.getvalue())
 
 
-def figures(results: Results, *, stars: Chosen = None, settings: str | Sequence[str] = ()) -> dict[str, Figure]:
+@takes(FigureArguments)
+def figures(arguments: FigureArguments) -> dict[str, Figure]:
     """The figures of `write_report`, by name, to change or to save."""
     with styled():
-        return _page(results, stars, settings).figures
+        return _page(arguments).figures
 
 
-def _page(results: Results, stars: Chosen, settings: str | Sequence[str]) -> Page:
+def _page(arguments: FigureArguments) -> Page:
+    results, stars, settings = arguments.results, arguments.stars, arguments.settings
     kind = None if isinstance(results, PooledEstimates) else BlockStore.of_any_kind(results).attrs["hierwd_store"]
     if settings and kind != "study":
         raise InputError("--setting chooses among the settings of a study: drop it")
@@ -83,7 +73,7 @@ def _page(results: Results, stars: Chosen, settings: str | Sequence[str]) -> Pag
         return normal_page(results)
     from hierwd_hpc.report.study import study_page
 
-    return study_page(Path(results), [settings] if isinstance(settings, str) else settings)
+    return study_page(Path(results), settings)
 
 
 def _check_place(path: Path, *, overwrite: bool) -> None:

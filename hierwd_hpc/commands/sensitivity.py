@@ -1,8 +1,7 @@
 """`sensitivity`: the same stars under other cooling tracks and IFMRs."""
 
-import os
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -11,44 +10,39 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.cluster import Runner
+from hierwd_hpc.commands.arguments import SensitivityArguments
 from hierwd_hpc.commands.fit import Job
 from hierwd_hpc.commands.pool import pool_store
-from hierwd_hpc.commands.pool.options import PoolOptions, TooFewStars
 from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
+from hierwd_hpc.population.options import PoolOptions, TooFewStars
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import takes
 
 _FIGURES = ("gamma", "tau", "age_gyr")
 
 
-def sensitivity(
-    run: str | os.PathLike[str],
-    *,
-    cooling: Sequence[str] = ("bedard", "la-plata", "basti"),
-    ifmr: Sequence[str] = ("cummings-mist", "salaris-piecewise", "williams"),
-    workers: int | None = None,
-    cluster: Any = None,
-    progress: bool = True,
-) -> Summary:
+@takes(SensitivityArguments)
+def sensitivity(arguments: SensitivityArguments) -> Summary:
     """Fit a run's stars again under every pair of these `cooling` sets and IFMRs, and pool them as the run did.
 
     The run's own model is always among them. The spread between the models is stored with the run, and its
     summary, which is returned, shows it beside the statistical error. The same call again resumes.
     """
-    store = RunStore(run)
+    store = RunStore(arguments.run)
     store.require_finished()
-    with Runner(cluster, workers=workers, progress=progress) as runner, claim(store.path):
+    with arguments.runner() as runner, claim(store.path):
         store = RunStore(store.path)
         own = {name: found for name, found in store.populations().items() if "groups" not in found}
         if store.model is None or not own:
             advice = "give a run of `hierwd fit`" if store.model is None else "pool it, without --by, first"
-            raise InputError(f"{run} needs photometry and a population of all its stars: {advice}")
-        choices = ([each] if isinstance(each, str) else list(each) for each in (cooling, ifmr))
-        others = dict.fromkeys(replace(store.model, cooling=a, ifmr=b) for a, b in product(*choices))
+            raise InputError(f"{arguments.run} needs photometry and a population of all its stars: {advice}")
+        pairs = product(arguments.cooling, arguments.ifmr)
+        others = dict.fromkeys(replace(store.model, cooling=a, ifmr=b) for a, b in pairs)
         others.pop(store.model, None)
         if not others:
             raise InputError("no model differs from the run's own: name another --cooling or --ifmr")
@@ -85,9 +79,10 @@ def _refitted(store: RunStore, model: Model, own: Mapping[str, Any], path: Path,
     job.run(runner, PoolOptions(methods=()), overwrite=stale, tell=lambda line: None)
     refit = RunStore(path)
     for name, found in own.items():
-        options = found["options"] | {"algorithm": "quadrature", "approach": None, "iterations": None}
+        options = {"algorithm": "quadrature", "approach": "mixed", "iterations": None}
+        options["methods"] = "fb" if name == "histogram" else name
         try:
-            pool_store(refit, PoolOptions.of("fb" if name == "histogram" else name, **options), runner, warn=False)
+            pool_store(refit, PoolOptions.from_dict(found["options"] | options), runner, warn=False)
         except TooFewStars:  # this model flags nearly all of them
             continue
     return refit.populations()

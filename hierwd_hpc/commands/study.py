@@ -1,8 +1,7 @@
 """`run_study`: from a design to a store of every replicate, and on to the tables."""
 
-import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -11,17 +10,21 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.cluster import Runner
+from hierwd_hpc.commands.arguments import StudyArguments
 from hierwd_hpc.commands.fit import fill_blocks, free_bytes, make_engine, prepare_to_fill
 from hierwd_hpc.physics.forward import load_physics, table_checksums
+from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.store.blocks import STUDY_STORE, kind_of
 from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.study.design import Design
+from hierwd_hpc.study.options import StudyOptions
 from hierwd_hpc.study.replicate import run_replicate
 from hierwd_hpc.study.results import MARK, RESULTS, Results
 from hierwd_hpc.study.store import StudyStore
-from hierwd_hpc.study.sweep import Sweep, read_design
+from hierwd_hpc.study.sweep import read_design
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import check_replaceable
 from hierwd_hpc.support.version import __version__
 
@@ -29,36 +32,30 @@ _STARS_PER_BLOCK = 50  # under a second of the native engine's work, which is mo
 _MOST_BLOCKS = 5000  # beyond this the native engine's blocks grow, to spare the file system
 
 
-def run_study(
-    out: str | os.PathLike[str],
-    *,
-    sweep: Sweep | None = None,
-    replicates: int | None = None,
-    seed: int | None = None,
-    algorithm: str | Sequence[str] | None = None,
-    approach: str | None = None,
-    draws: int | None = None,
-    engine: Any = "native",
-    workers: int | None = None,
-    cluster: Any = None,
-    overwrite: bool = False,
-    progress: bool = True,
-    **model: Any,
-) -> Results:
+@takes(StudyArguments)
+def run_study(arguments: StudyArguments) -> Results:
     """Simulate groups of white dwarfs, estimate their ages in five ways, and score the estimates.
 
     By default this is the paper's study: five settings by 25 replicates by 10 stars. `sweep` is a YAML file, or
-    a dict of the same keys, for any other (docs/study.md). The arguments that are not None replace the sweep's
-    own, and `model` is a `preset=` (by default "si2017-packaged") and any changes to it, as in `fit`.
+    a dict of the same keys, for any other (docs/study.md). The arguments that are given replace the sweep's own.
+    The model is chosen as in `fit`.
 
     The folder `out` gets study.zarr and results.csv. The result has that file's `rows`, and prints as tables.
     The same call again resumes an unfinished study, and a call with more replicates adds them. A study of
     another design is refused unless `overwrite` is set.
     """
-    with Runner(cluster, workers=workers, progress=progress) as runner:
-        options = {"replicates": replicates, "seed": seed, "algorithm": algorithm, "approach": approach, "draws": draws}
-        study = Study.of(out, sweep, options, model, engine=engine, overwrite=overwrite)
-        return study.run(runner, partial(print, file=sys.stderr) if progress else lambda line: None)
+    with arguments.runner() as runner:
+        tell = partial(print, file=sys.stderr) if arguments.progress else lambda line: None
+        return Study.of(arguments).run(runner, tell)
+
+
+@takes(StudyArguments)
+def plan_study(arguments: StudyArguments) -> dict[str, Any]:
+    """What `run_study` would do, with the keys of `plan`. Its `reading` describes the settings."""
+    script, study = arguments.runner().job_script(), Study.of(arguments)
+    counts = study.design.replicates
+    reading = [f"{name}: {counts[name]:,} groups of {setting}" for name, setting in study.design.settings.items()]
+    return {"reading": reading, **study.plan(), "job_script": script}
 
 
 @dataclass(frozen=True)
@@ -71,22 +68,14 @@ class Study:
     overwrite: bool
 
     @classmethod
-    def of(
-        cls,
-        out: str | os.PathLike[str],
-        sweep: Sweep | None,
-        options: Mapping[str, Any],
-        model: Mapping[str, Any],
-        *,
-        engine: Any,
-        overwrite: bool,
-    ) -> Self:
+    def of(cls, arguments: StudyArguments) -> Self:
         """Check everything that can be checked before any work is done."""
-        design, folder = read_design(sweep, model=model, **options), Path(out).expanduser()
+        design = read_design(arguments.sweep, model=arguments.given(Model), **arguments.given(StudyOptions))
+        folder, overwrite = Path(arguments.out).expanduser(), arguments.overwrite
         if folder.is_file() or kind_of(folder) is not None or (folder / RESULTS).is_dir():
             raise InputError(f"{folder} exists and is not the folder of a study: choose another --out")
         check_replaceable(folder / RESULTS, "a study's results", MARK, overwrite=overwrite)
-        return cls(design, make_engine(engine, design.fitting, folder / STUDY_STORE), folder, overwrite)
+        return cls(design, make_engine(arguments.engine, design.fitting, folder / STUDY_STORE), folder, overwrite)
 
     @property
     def path(self) -> Path:

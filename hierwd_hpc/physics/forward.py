@@ -82,13 +82,13 @@ def load_physics(model: Model) -> Physics:
     try:
         atmospheres = load_atmospheres(model.atmospheres, sources)
         cooling = load_cooling(model.cooling, sources)
-        lifetimes = load_lifetimes(model.lifetimes, model.initial_helium, sources)
+        lifetimes = load_lifetimes(str(model.lifetimes), model.initial_helium, sources)
     except InputError:
         raise
     except (ValueError, LookupError, StopIteration, OSError, EOFError) as error:
         last = next(reversed(sources.checksums), model.model_dir)
         raise InputError(f"cannot read the tables at or before {last} ({error}): replace that file") from error
-    ifmr = load_ifmr(model.ifmr, sources)
+    ifmr = load_ifmr(str(model.ifmr), sources)
     ratios = extinction.load_extinction(atmospheres[0].bands, sources)
     sources.cite("Lam et al. 2022, RASTI 1, 81 (WDPhotTools)")
     return Physics(

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.support.options import FilePath
 
 
 def _packaged_folder() -> Path:
@@ -21,7 +22,7 @@ def _packaged_folder() -> Path:
 class Sources:
     """The files behind one model, with a checksum of each and the papers to cite."""
 
-    model_dir: str | None
+    model_dir: FilePath | None
     checksums: dict[str, str] = field(default_factory=dict)
     citations: list[str] = field(default_factory=list)
 

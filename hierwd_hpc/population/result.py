@@ -9,10 +9,8 @@ from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.mixture import Mixture
 from hierwd_hpc.support.arrays import Floats, Labelled
 
-METHODS = ("fb", "eb", "eb-log", "eb-inv")
 # EB takes the mode of p(gamma, tau) * tau ** power: the mode in tau, in log tau or in 1 / tau.
 TAU_POWER = {"eb": 0, "eb-log": 1, "eb-inv": 2}
-FEWEST_STARS = {"fb": 3, "eb": 2, "eb-log": 2, "eb-inv": 3}
 LEVELS = ("p16", "p50", "p84")
 
 

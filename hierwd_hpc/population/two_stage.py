@@ -21,7 +21,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.population.result import FEWEST_STARS, Pooled, summary_of_draws
+from hierwd_hpc.population.options import FEWEST_STARS
+from hierwd_hpc.population.result import Pooled, summary_of_draws
 from hierwd_hpc.population.reweighting import AgeDraws, Moments, scarcity_warning
 from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import inline, kernel

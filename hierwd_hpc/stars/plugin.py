@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.stars.base9 import RECORDED, Base9, base9_engine
+from hierwd_hpc.stars.base9.engine import base9_engine
+from hierwd_hpc.stars.base9.options import RECORDED, Base9
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.fitter import Fitter, FitterEngine, Star
 from hierwd_hpc.stars.native.engine import NativeEngine

@@ -116,7 +116,7 @@ class RunStore(BlockStore):
     @cached_property
     def model(self) -> Model | None:
         """None for chains that were fitted elsewhere."""
-        return Model(**self.settings["model"]) if self.settings.get("model") else None
+        return Model.from_dict(self.settings["model"]) if self.settings.get("model") else None
 
     @cached_property
     def grid(self) -> AgeGrid:

@@ -4,7 +4,6 @@ from typing import Any
 
 from hierwd_hpc.study.design import ESTIMATORS, Setting
 
-REPLICATES = 25
 FEH_SCATTER = 0.02  # dex, of the simulated stars
 
 SETTINGS: dict[str, dict[str, Any]] = {

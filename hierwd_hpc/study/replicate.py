@@ -7,8 +7,9 @@ import numpy as np
 
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.population.mcem import mcem
+from hierwd_hpc.population.options import FEWEST_STARS
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
-from hierwd_hpc.population.result import FEWEST_STARS, Pooled
+from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.reweighting import AgeDraws
 from hierwd_hpc.population.source import CurvesInMemory
 from hierwd_hpc.population.two_stage import two_stage

@@ -8,27 +8,25 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from hierwd_hpc.commands.fit import MOST_DRAWS
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.population.mcem import MOST_ITERATIONS
-from hierwd_hpc.population.result import FEWEST_STARS
+from hierwd_hpc.population.options import FEWEST_STARS
 from hierwd_hpc.stars.simulate import PAPER_ERRORS
 from hierwd_hpc.study import paper
 from hierwd_hpc.study.design import Design, Setting
 from hierwd_hpc.study.groups import require_white_dwarfs
+from hierwd_hpc.study.options import DEFAULT_PRESET, MOST_GROUPS, StudyOptions
 from hierwd_hpc.support.errors import InputError, unknown, whole_number
 
-DEFAULT_PRESET = "si2017-packaged"
-_ALGORITHMS = ("quadrature", "two-stage", "mcem")
-_MOST_SETTINGS, _MOST_GROUPS, _MOST_STARS = 2000, 1_000_000, 100_000
+_MOST_SETTINGS, _MOST_STARS = 2000, 100_000
 
 Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -39,11 +37,6 @@ def _number(key: str, value: Any, low: float, high: float) -> float:
             if low <= float(value) <= high:
                 return float(value) + 0.0
     raise InputError(f"{key} is {value!r}: give a number from {low:g} to {high:g}")
-
-
-def _count(key: str, value: Any, low: int, high: int) -> int:
-    whole_number(key, value, low, high)
-    return int(value)
 
 
 def _parallax_err(key: str, value: Any) -> float | None:
@@ -87,10 +80,10 @@ _AXES: dict[str, Callable[[str, Any], Any]] = {
     "gamma": partial(_number, low=6, high=10.3),
     "tau": partial(_number, low=0, high=10),
     "error_scale": partial(_number, low=0.001, high=100),
-    "stars": partial(_count, low=max(FEWEST_STARS.values()), high=_MOST_STARS),
+    "stars": partial(whole_number, low=max(FEWEST_STARS.values()), high=_MOST_STARS),
     "bands": _bands,
     "parallax_err": _parallax_err,
-    "replicates": partial(_count, low=1, high=_MOST_GROUPS),
+    "replicates": partial(whole_number, low=1, high=MOST_GROUPS),
 }
 _FIXED: dict[str, Callable[[str, Any], Any]] = {
     "errors": _errors,
@@ -100,7 +93,8 @@ _FIXED: dict[str, Callable[[str, Any], Any]] = {
     "distmod_range": partial(_range, low=-5, high=30),
     "distmod_prior": _normal,
 }
-_OF_STUDY = ("settings", "model", "simulate", "fit", "seed", "algorithm", "approach", "draws")
+_OPTIONS = [item.name for item in fields(StudyOptions) if item.name not in _AXES]
+_OF_STUDY = ("settings", "model", "simulate", "fit", *_OPTIONS)
 
 
 def read_design(sweep: Sweep | None = None, *, model: Mapping[str, Any] | None = None, **options: Any) -> Design:
@@ -116,19 +110,17 @@ def _design(sweep: Mapping[str, Any], given: Mapping[str, Any], changes: Mapping
     _require_known("key", sweep, [*_AXES, *_FIXED, *_OF_STUDY])
     top = {**sweep, **given}
     settings, replicates = _settings(top, given)
-    algorithms = _algorithms(top.get("algorithm", "quadrature"))
-    approach = str(top.get("approach", "mixed"))
-    _require_known("approach", [approach], MOST_ITERATIONS)
-    draws = _count("draws", top.get("draws", 1000), 100, MOST_DRAWS)
+    options = StudyOptions(**{key: top[key] for key in _OPTIONS if key in top})
+    algorithms = tuple(name for name in ("two-stage", "mcem") if name in options.algorithm)
     design = Design(
         settings=settings,
         replicates=replicates,
         simulating=_model(top, "simulate", {**changes, "feh_err": paper.FEH_SCATTER}),
         fitting=_model(top, "fit", changes),
-        seed=_count("seed", top.get("seed", 0), 0, 2**63 - 1),
+        seed=options.seed,
         algorithms=algorithms,
-        approach=approach if "mcem" in algorithms else "mixed",
-        draws=draws if algorithms else 0,
+        approach=options.approach if "mcem" in algorithms else "mixed",
+        draws=options.draws if algorithms else 0,
     )
     for name, setting in settings.items():
         with _about(f"setting {name}"):
@@ -147,12 +139,12 @@ def _settings(top: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[dict[st
             for name, values in _grid(title, common | _read_keys({**own, **given})):
                 if name in settings:
                     raise InputError(f"two settings are named {name!r}: rename one")
-                replicates[name] = values.pop("replicates", paper.REPLICATES)
+                replicates[name] = values.pop("replicates", StudyOptions.replicates)
                 settings[name] = _setting(**values)
-    if len(settings) > _MOST_SETTINGS or sum(replicates.values()) > _MOST_GROUPS:
+    if len(settings) > _MOST_SETTINGS or sum(replicates.values()) > MOST_GROUPS:
         raise InputError(
             f"settings and replicates make {sum(replicates.values()):,} groups in {len(settings):,} settings: "
-            f"a study holds up to {_MOST_GROUPS:,} and {_MOST_SETTINGS:,}, so split it"
+            f"a study holds up to {MOST_GROUPS:,} and {_MOST_SETTINGS:,}, so split it"
         )
     return settings, replicates
 
@@ -227,20 +219,11 @@ def _model(top: Mapping[str, Any], side: str, changes: Mapping[str, Any]) -> Mod
     shared, own = (_given(_mapping(key, top.get(key))) for key in ("model", side))
     choices = {"preset": DEFAULT_PRESET, **shared, **changes, **own}
     with _about(" or ".join(key for key in ("model", side) if key in top) or None):
-        for name in ("preset", "model_dir", "atmospheres", "cooling", "lifetimes", "ifmr"):
-            if not isinstance(choices.get(name, ""), str | os.PathLike):
-                raise InputError(f"{name} is {choices[name]!r}: give one name")
         return load_physics(Model.from_preset(**choices)).model
 
 
 def _given(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if value is not None}
-
-
-def _algorithms(value: Any) -> tuple[str, ...]:
-    chosen = list(value) if isinstance(value, list | tuple) else [value]
-    _require_known("algorithm", chosen, _ALGORITHMS)
-    return tuple(name for name in _ALGORITHMS[1:] if name in chosen)
 
 
 def _mapping(key: str, value: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The errors that the package raises on purpose. Each message is one line that says what to do next."""
 
 import difflib
+import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -21,16 +22,20 @@ def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}: {hint} from {', '.join(known)}")
 
 
-def whole_number(what: str, value: object, low: int, high: int) -> None:
-    if not (isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high):
-        raise InputError(f"{what} is {_shown(value)}: give a whole number from {low:,} to {high:,}")
+def whole_number(what: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:
+    """As a plain int, which NumPy's integers become too."""
+    if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
+        return int(value)
+    limits = f" from {low:,} to {high:,}" if high < math.inf else ""
+    raise InputError(f"{what} is {_shown(value)}: give a whole number{limits}")
 
 
-def real_number(what: str, value: object) -> float:
+def real_number(what: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """As a plain float, which NumPy's numbers become too."""
-    if not isinstance(value, Real) or isinstance(value, bool):
-        raise InputError(f"{what} is {_shown(value)}: give a number")
-    return float(value)
+    if isinstance(value, Real) and not isinstance(value, bool) and not (value < low or not value <= high):
+        return float(value)
+    limits = f" from {low:g} to {high:g}" if high < math.inf else ""
+    raise InputError(f"{what} is {_shown(value)}: give a number{limits}")
 
 
 def _shown(value: object) -> str:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from hierwd_hpc.catalogue import ReadOptions, read_catalogue
+from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.support.errors import InputError
 
 GAIA_ID = "3727082704328532481"  # odd and above 2**53, so a float cannot hold it

@@ -17,7 +17,7 @@ from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 from catalogue.samples import ASCII, CLEAN, GAIA_ID, account, assert_clean, magnitudes, read, refusal
 
-from hierwd_hpc.catalogue import read_catalogue
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.tables import delimited, formats, table, typed
 from hierwd_hpc.tables.formats import read_columns

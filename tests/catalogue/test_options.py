@@ -1,16 +1,15 @@
 """Mapping columns, choosing bands, selecting rows and joining spectral types."""
 
-import argparse
 import json
 
 import numpy as np
 import pytest
 from catalogue.samples import CLEAN, GAIA_ID, account, magnitudes, one_star, read, refusal
 
-from hierwd_hpc.catalogue import ReadOptions
+from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.spectra import helium_of
 from hierwd_hpc.cli import main
-from hierwd_hpc.cli.catalogue_options import add_catalogue_options, catalogue_options
+from hierwd_hpc.cli.flags import Parser, keywords
 from hierwd_hpc.support.errors import InputError
 
 
@@ -158,8 +157,11 @@ def test_a_join_needs_names_and_types(tmp_path):
 
 
 def test_flags_become_options_that_survive_json():
-    parser = argparse.ArgumentParser()
-    add_catalogue_options(parser)
+    def catalogue_options(args):
+        return ReadOptions(**keywords(args, ReadOptions))
+
+    parser = Parser()
+    parser.add_flags(ReadOptions)
     assert catalogue_options(parser.parse_args([])) == ReadOptions()
     flags = "--column sdss_g=gPSF --column av= --bands SDSS,gaia_g --bands ps1 --where a>1 --spectral-types t.csv "
     flags += "--atmosphere he --distmod 4 2.4 --gaia-release DR2 --griz ps1 --jhk mko --mag-err 0.03 "

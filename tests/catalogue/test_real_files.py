@@ -7,7 +7,8 @@ import pytest
 from astropy.table import Table
 from catalogue.samples import account
 
-from hierwd_hpc.catalogue import ReadOptions, read_catalogue
+from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.tables.formats import read_columns
 

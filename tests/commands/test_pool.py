@@ -98,7 +98,7 @@ def test_a_fixed_tau_warns_of_stars_that_cannot_share_an_age(tmp_path):
         {"tau": "0"},
         {"by": 3},
         {"methods": 3},
-        {"preset": None},
+        {"preset": 3},
         {"cooling": ["bedard"]},
         {"population": "histogram", "bins": "1,3"},
         {"smoothness": 2},

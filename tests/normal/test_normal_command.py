@@ -59,7 +59,7 @@ def test_densities_are_normalised():
         ({"table": {"a": [1, 2], "error": [1, 1]}}, "choose from a, error with --estimate"),
         ({"table": "lmc", "error": "eror"}, "did you mean 'error'"),
         ({"table": "lmc", "methods": "eblog"}, "did you mean 'eb-log'"),
-        ({"table": "lmc", "bootstrap": 3}, "--bootstrap"),
+        ({"table": "lmc", "bootstrap": 3}, "bootstrap"),
     ],
 )
 def test_bad_input_says_what_to_do(arguments, message):

@@ -5,7 +5,7 @@ import pytest
 from harness import coverage, is_calibrated, is_centred
 
 import hierwd_hpc
-from hierwd_hpc.catalogue import read_catalogue
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior

@@ -6,7 +6,7 @@ from harness import coverage, is_calibrated, is_centred
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hierwd_hpc.catalogue import read_catalogue
+from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY

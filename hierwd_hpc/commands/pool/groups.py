@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.commands.pool.options import PoolOptions
 from hierwd_hpc.commands.pool.populations import by_quadrature
 from hierwd_hpc.commands.pool.stored import STARS_IN_MEMORY, curves_of, in_memory, read_curves
+from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.source import Curves
 from hierwd_hpc.store import RunStore

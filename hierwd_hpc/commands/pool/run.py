@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.cluster import Runner
+from hierwd_hpc.commands.arguments import PoolArguments
 from hierwd_hpc.commands.pool.groups import group_labels, pool_groups
-from hierwd_hpc.commands.pool.options import PoolOptions
-from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, with_derived
+from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, resolved, survey_of, with_derived
 from hierwd_hpc.commands.pool.stored import curves_of
 from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics
+from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.selection import Survey, selection_function
@@ -25,45 +26,32 @@ from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
 from hierwd_hpc.support.arrays import Floats, Integers, Labelled
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import takes
 
 log = logging.getLogger(__name__)
 
 _NAMED_OUTLIERS = 100
 
-Source = str | os.PathLike[str]
 
-
-def pool(
-    run: Source | Sequence[Source],
-    out: Source | None = None,
-    *,
-    methods: str | Sequence[str] | None = None,
-    engine: Any = None,
-    column: str | None = None,
-    age_prior: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
-    workers: int | None = None,
-    cluster: Any = None,
-    overwrite: bool = False,
-    progress: bool = True,
-    **options: Any,
-) -> Summary:
+@takes(PoolArguments)
+def pool(arguments: PoolArguments) -> Summary:
     """Pool the stars of a run, with no new fit, and return its summary. Each method replaces its last result.
 
     With `out`, `run` is instead one or more files of chains, which first become a run at `out`: `column`
     names their log ages, and `age_prior` is the mean and sd of the normal prior that they had, if not flat,
     or a dict of those by star.
-    `engine` is needed only for MCEM on a run of your own fitter. `options` are the command's other flags,
-    with underscores: `algorithm=`, `selection=`, `population=`, `outliers=`, `by=` and so on.
+    `engine` is needed only for MCEM on a run of your own fitter.
     """
-    chosen = PoolOptions.of(methods, **options)
+    run, out, column, age_prior = arguments.run, arguments.out, arguments.column, arguments.age_prior
+    chosen = PoolOptions(**arguments.given(PoolOptions))
     paths = [Path(each).expanduser() for each in ([run] if isinstance(run, str | os.PathLike) else run)]
-    with threadpool_limits(1), Runner(cluster, workers=workers, progress=progress) as runner:
+    with threadpool_limits(1), arguments.runner() as runner:
         if out is not None:
             if paths and paths[0].is_dir():
                 raise InputError(f"{paths[0]} is a folder, and a run is pooled where it is: drop --out")
             from hierwd_hpc.commands.pool.chain_files import import_chains
 
-            import_chains(paths, out, column=column, age_prior=age_prior, overwrite=overwrite)
+            import_chains(paths, out, column=column, age_prior=age_prior, overwrite=arguments.overwrite)
         elif len(paths) != 1 or paths[0].is_file():
             raise InputError("files of chains need a place for their run: give --out")
         elif column is not None or age_prior is not None:
@@ -72,9 +60,10 @@ def pool(
         store.require_finished()
         with claim(store.path):
             store = RunStore(store.path)
-            if options.get("seed") is None:
+            if "seed" not in arguments.given(PoolOptions):
                 chosen = replace(chosen, seed=store.settings.get("seed", 0))
-            pool_store(store, chosen.resolved(store.model, draws=store.attrs["draws"]), runner, engine=engine)
+            chosen = resolved(chosen, store.model, draws=store.attrs["draws"])
+            pool_store(store, chosen, runner, engine=arguments.engine)
             return summarise_store(store)
 
 
@@ -94,7 +83,7 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
     advice = "use --keep-flagged" if flagged else "add stars"
     options.require_stars(len(rows), store.path, f"{reasons}. The fits are stored: {advice}, or --method none")
 
-    selection, doubts = _selection(store, options, rows), _beyond_limits(store, options.survey, rows)
+    selection, doubts = _selection(store, options, rows), _beyond_limits(store, survey_of(options), rows)
     if (blind := count_flags(flags[rows]).get("no_distance", 0)) > len(rows) / 2:
         doubts.append(f"{blind:,} of {len(rows):,} stars have no distance, so the result leans on --distance-scale")
     about: dict[str, Any] = {"left_out": left_out, "describes": in_words(options, store.grid, flagged)}
@@ -134,7 +123,7 @@ def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats 
         raise InputError(f"the model's tables have changed since {store.path} was fitted: fit again, or restore them")
     # Rounded, so that the order of the rows cannot matter.
     helium_fraction = round(float(np.nan_to_num(store.summary()["p_helium"][rows]).mean()), 3)
-    return selection_function(physics, helium_fraction, options.survey)
+    return selection_function(physics, helium_fraction, survey_of(options))
 
 
 def _beyond_limits(store: RunStore, survey: Survey | None, rows: Integers) -> list[str]:

@@ -77,7 +77,7 @@ class Tables:
         if model.lifetimes in ("mist", "parsec"):
             raise InputError(f"BASE-9 has no lifetimes {model.lifetimes!r}: give dartmouth or a .model file")
         load_physics(model)  # reports a missing or damaged table
-        isochrones = isochrone_file(model.lifetimes, Sources(model.model_dir))
+        isochrones = isochrone_file(str(model.lifetimes), Sources(model.model_dir))
         if isochrones.suffix == ".bz2":
             raise InputError(f"BASE-9 cannot read {isochrones}: unpack it with bunzip2 --keep")
         return cls(Path(str(model.model_dir)), isochrones, codes)

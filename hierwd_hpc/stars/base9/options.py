@@ -1,34 +1,28 @@
 """How BASE-9 is run."""
 
-import os
 import shutil
-from dataclasses import dataclass
 from pathlib import Path
 
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import FilePath, Options, option
 
 RECORDED = ("iterations", "burn_in", "mass_points", "attempts")  # the options that a store keeps
-_SMALLEST = {"iterations": 100, "burn_in": 100, "attempts": 1}
 _MASS_POINTS = {8000: 0} | {64 << power: power for power in range(1, 11)}  # and BASE-9's code for each
 
 
-@dataclass(frozen=True, kw_only=True)
-class Base9:
+class Base9(Options, title="BASE-9 as the engine"):
     """Chooses BASE-9 as the engine, as in `fit(..., engine=Base9(iterations=20_000))`."""
 
-    bin: str | os.PathLike[str] | None = None  # the folder of its programs; by default they are on PATH
-    iterations: int = 10_000  # of the main run; more if more draws are asked for
-    burn_in: int = 1000  # iterations in each of the two tuning stages, at most
-    mass_points: int = 8000  # of its integral over ZAMS mass, which takes nearly all the time
-    timeout: float = 3600.0  # seconds for one run of one program
-    attempts: int = 3
+    bin: FilePath | None = option(None, "the folder of singlePopMcmc and sampleWDMass, if not on PATH", "DIR")
+    iterations: int = option(10_000, "of each star's main run, or more if the draws need it", "N", within=(100, 2**30))
+    burn_in: int = option(1000, "iterations in each of the two tuning stages, at most", "N", within=(100, 2**30))
+    mass_points: int = option(8000, "of the integral over mass: 8000, or a power of 2 from 128", "N")
+    timeout: float = option(3600.0, "after which a run counts as hung", "SECONDS")
+    attempts: int = option(3, "runs of a star before it is flagged", "N", within=(1, 2**30))
 
     def __post_init__(self) -> None:
-        for name, smallest in _SMALLEST.items():
-            value = getattr(self, name)
-            if not (isinstance(value, int) and smallest <= value < 2**30):
-                raise InputError(f"BASE-9's {name} is {value!r}: give a whole number from {smallest}")
-        if not isinstance(self.mass_points, int) or self.mass_points not in _MASS_POINTS:
+        super().__post_init__()
+        if self.mass_points not in _MASS_POINTS:
             raise InputError(f"BASE-9's mass_points is {self.mass_points!r}: give 8000, or a power of 2 from 128")
         if not 0 < self.timeout < 1e9:
             raise InputError(f"BASE-9's timeout is {self.timeout!r}: give a positive number of seconds")

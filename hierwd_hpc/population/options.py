@@ -1,0 +1,121 @@
+"""The choices that pooling offers: those of each algorithm and population, and those that all share."""
+
+from argparse import ArgumentTypeError
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from hierwd_hpc.support.errors import InputError, real_number, whole_number
+from hierwd_hpc.support.options import SEEDS, Options, option
+
+FEWEST_STARS = {"fb": 3, "eb": 2, "eb-log": 2, "eb-inv": 3}  # of each method
+# The methods of each algorithm, with its default first.
+ALGORITHMS = {"quadrature": tuple(FEWEST_STARS), "two-stage": ("fb",), "mcem": ("eb-log", "eb", "eb-inv")}
+MOST_BINS = 60
+
+
+class TooFewStars(InputError):
+    """The methods need more stars than there are."""
+
+
+def _bins(text: str) -> int | list[float]:
+    try:
+        return [float(edge) for edge in text.split(",")] if "," in text else int(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is neither a count nor a list of ages, such as 1,3,8") from None
+
+
+class QuadratureOptions(Options, title="pooling", needs={"algorithm": "quadrature"}):
+    population: str = option(
+        "normal", "a normal in log age, or birth rates", "NAME", choices=("normal", "histogram"), common=True
+    )
+    by: str | None = option(None, "pool each group that this column names on its own", "COLUMN", common=True)
+
+
+class NormalOptions(Options, title="a normal population", needs={"algorithm": "quadrature", "population": "normal"}):
+    outliers: bool = option(False, "allow stars that do not belong to the normal")
+    tau: float | None = option(None, "fix the spread: 0 for stars that were born together", "DEX", within=(0, 10))
+
+
+class HistogramOptions(Options, title="a histogram", needs={"population": "histogram"}):
+    bins: int | Sequence[float] | None = option(
+        None, "a count, or ages in Gyr as in 1,3,8; by default one for each Gyr", "N|EDGES", parsing={"type": _bins}
+    )
+    smoothness: float = option(0.4, "typical change of ln(birth rate) in 1 Gyr", "S", within=(0.01, 10))
+
+
+class SurveyOptions(Options, title="a survey's limits", needs={"algorithm": "quadrature", "selection": "survey"}):
+    mag_limit: float | None = option(None, "the faintest magnitude", "MAG")
+    mag_band: str = option("gaia_g", "the band of that limit", "BAND")
+    max_distance: float | None = option(None, "the greatest distance", "PC")
+    scale_height: float | None = option(None, "of the disk; by default the density is even", "PC")
+
+
+class McemOptions(Options, title="MCEM", needs={"algorithm": "mcem"}):
+    approach: str = option("mixed", "sample again, reweight, or both", choices=("1", "2", "mixed"))
+    iterations: int | None = option(None, "at most; a later run can go on with more", "N", within=(1, 100_000))
+
+
+class PoolOptions(QuadratureOptions, NormalOptions, HistogramOptions, SurveyOptions, McemOptions, title="pooling"):
+    """How to pool. Of the inherited groups, only those whose `needs` are met may leave their defaults."""
+
+    methods: Sequence[str] = option(
+        None,  # type: ignore[arg-type]  # until the algorithm is known
+        "by default fb, or eb-log under mcem",
+        "M",
+        flag="--method",
+        choices=(*FEWEST_STARS, "none"),
+        common=True,
+    )
+    algorithm: str = option("quadrature", "two-stage finds fb, and mcem the others", "NAME", choices=tuple(ALGORITHMS))
+    bootstrap: int = option(400, "replicates for the EB errors; 0 for none", "N", within=(20, 2000), or_zero=True)
+    seed: int = option(0, "of the samplers and the bootstrap", "N", within=SEEDS)
+    keep_flagged: bool | None = option(
+        None, "pool stars whose age cannot be trusted; by default only under the paper's presets"
+    )
+    selection: str | None = option(
+        None,
+        "by default none under the paper's presets, else white-dwarfs, or survey if its limits are given",
+        "NAME",
+        choices=("none", "white-dwarfs", "survey"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.bins, Iterable) and not isinstance(self.bins, str):
+            self._set("bins", tuple(real_number("an edge of the bins", edge) for edge in self.bins))
+        elif self.bins is not None:
+            self._set("bins", whole_number("--bins", self.bins, 2, MOST_BINS))
+        limits = (self.mag_limit, self.max_distance)
+        if self.selection is None and limits != (None, None):
+            self._set("selection", "survey")
+        self._refuse_idle()
+        if self.selection == "survey" and None in limits:
+            raise InputError("a survey needs both --mag-limit and --max-distance")
+        if self.selection not in (None, "none") and self.algorithm != "quadrature":
+            raise InputError("a selection needs --algorithm quadrature")
+        self._settle_methods()
+
+    def _settle_methods(self) -> None:
+        histogram = self.population == "histogram"
+        possible = ("fb",) if histogram else ALGORITHMS[self.algorithm]
+        chosen = possible[:1] if self.methods is None else tuple(dict.fromkeys(self.methods))
+        if "none" in chosen and len(chosen) > 1:
+            raise InputError("--method none goes with no other method: drop one of them")
+        self._set("methods", () if "none" in chosen else chosen)
+        for method in set(self.methods) - set(possible):
+            limit = "--population histogram" if histogram else f"--algorithm {self.algorithm}"
+            raise InputError(f"{limit} goes only with --method {' or '.join(possible)}: drop it to pool by {method}")
+
+    @property
+    def fewest_stars(self) -> int:
+        return max((FEWEST_STARS[method] if self.tau is None else 1 for method in self.methods), default=0)
+
+    def require_stars(self, count: int, source: object, why: str = "") -> None:
+        if count < self.fewest_stars:
+            raise TooFewStars(
+                f"{source}: pooling by {', '.join(self.methods)} needs at least {self.fewest_stars} stars, "
+                f"and {count} can be pooled{why or ': add stars, or fit each alone with --method none'}"
+            )
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in super().as_dict().items() if name != "methods"}

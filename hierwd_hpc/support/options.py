@@ -1,0 +1,209 @@
+"""Options. Each is one typed field, from which its keyword, its flag, its help and its checks all come.
+
+    class Survey(Options, title="a survey's limits"):
+        max_distance: float = option(100.0, "of the farthest star", "PC", within=(1, 1e5))
+
+A command's `Arguments` inherits the groups of options that it accepts, and `takes` gives their signature to the
+public function. No module that declares options may import NumPy, for which `--help` would then wait.
+"""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from functools import wraps
+from types import NoneType, UnionType
+from typing import Any, ClassVar, ParamSpec, Self, TypeVar, Union, dataclass_transform, get_args, get_origin
+
+from hierwd_hpc.support.errors import InputError, real_number, unknown, whole_number
+
+FilePath = str | os.PathLike[str]
+SEEDS = (0, 2**63 - 1)
+# The `parsing` of a flag that takes a list, as in --bands sdss,gaia_g.
+COMMA_SEPARATED = {"action": "extend", "type": lambda text: [name.strip() for name in text.split(",") if name.strip()]}
+
+Value = TypeVar("Value")
+Signature = ParamSpec("Signature")
+Given = TypeVar("Given", bound="Arguments")
+
+
+@dataclass
+class Option:
+    """What is known of an option besides its name, type and default."""
+
+    help: str
+    metavar: str | None = None
+    within: tuple[float, float] | None = None  # the lowest and the highest number
+    or_zero: bool = False  # 0 is allowed too
+    choices: Sequence[str] = ()
+    common: bool = False  # most users need it, so the short help has it
+    flag: str | None = None  # by default the keyword with dashes; "" for no flag; with no dashes, a positional
+    parsing: Mapping[str, Any] = field(default_factory=dict)  # for argparse, where the type does not say enough
+    formerly: Any = ...  # its value in stores that are older than the option
+    title: str | None = None  # these two come from the class
+    needs: Mapping[str, Any] = field(default_factory=dict)
+
+
+def option(default: Value, help: str, metavar: str | None = None, **details: Any) -> Value:
+    """A field of `Options`. `details` are those of `Option`."""
+    metadata = {"option": Option(help, metavar, **details)}
+    if isinstance(default, dict):
+        return field(default_factory=default.copy, metadata=metadata)  # type: ignore[return-value]
+    return field(default=default, metadata=metadata)
+
+
+def argument(help: str, metavar: str, *, default: Any = MISSING, **details: Any) -> Any:
+    """A field of `Arguments` that may be given by position."""
+    details.setdefault("flag", metavar)
+    return field(default=default, metadata={"option": Option(help, metavar, **details)})
+
+
+def borrowed(kind: type["Options"], name: str, default: Value, **changes: Any) -> Value:
+    """One option of another class, with a default of its own."""
+    return field(default=default, metadata={"option": replace(about(kind.__dataclass_fields__[name]), **changes)})
+
+
+def about(item: Field[Any]) -> Option:
+    return item.metadata["option"]
+
+
+def flag_of(item: Field[Any]) -> str:
+    flag = about(item).flag
+    return f"--{item.name.replace('_', '-')}" if flag is None else flag
+
+
+def default_of(item: Field[Any]) -> Any:
+    return item.default if item.default_factory is MISSING else item.default_factory()
+
+
+def types_of(item: Field[Any]) -> set[Any]:
+    return set(get_args(item.type) if get_origin(item.type) in (Union, UnionType) else [item.type]) - {NoneType}
+
+
+def checked(item: Field[Any], value: Any, name: str) -> Any:
+    """A value in its plain form, such as a float for a NumPy number. An error calls the option `name`."""
+    option, types = about(item), types_of(item)
+    if value is None and item.default is None:
+        return None
+    if types == {bool}:
+        if value not in (True, False):
+            raise InputError(f"{name} is {value!r}: give true or false")
+        return bool(value)
+    if types in ({int}, {float}):
+        if option.or_zero and value == 0:
+            return types.pop()(0)
+        check = whole_number if types == {int} else real_number
+        return check(f"{name}, unless 0," if option.or_zero else name, value, *option.within or ())
+    if types == {tuple[float, float]}:
+        if len(pair := _several(value)) != 2:
+            raise InputError(f"{name} is {value!r}: give two numbers")
+        return tuple(real_number(name, each) for each in pair)
+    if types == {Sequence[str]}:
+        return tuple(_chosen(name, each, option.choices) for each in _several(value))
+    if option.choices:
+        return _chosen(name, value, option.choices)
+    if types <= set(get_args(FilePath)) and not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name} is {value!r}: give one name")
+    return value
+
+
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _chosen(name: str, value: Any, choices: Sequence[str]) -> str:
+    spelled = {choice.lower(): choice for choice in choices}
+    if choices and str(value).lower() not in spelled:
+        raise unknown(name, str(value), choices)
+    return spelled.get(str(value).lower(), str(value))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return dict(value) if isinstance(value, Mapping) else list(value) if isinstance(value, tuple) else value
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class Options:
+    """A subclass is a frozen, keyword-only dataclass that checks its values.
+
+    `title` heads its flags in the help. Where its options apply only if others have certain values, `needs` has those.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    _title: ClassVar[str | None]
+    _keywords_only: ClassVar[bool] = True
+
+    def __init_subclass__(cls, title: str | None = None, needs: Mapping[str, Any] | None = None) -> None:
+        cls._title = title
+        for item in vars(cls).values():
+            if isinstance(item, Field) and about(item).title is None:
+                about(item).title, about(item).needs = title, needs or {}
+        dataclass(frozen=True, kw_only=cls._keywords_only)(cls)
+
+    def __post_init__(self) -> None:
+        for item in fields(self):
+            self._set(item.name, checked(item, getattr(self, item.name), item.name))
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def _refuse_idle(self) -> None:
+        """Refuse an option that is set where it would have no effect."""
+        for item in fields(self):
+            for name, value in about(item).needs.items():
+                if getattr(self, item.name) != default_of(item) and getattr(self, name) != value:
+                    needed = flag_of(self.__dataclass_fields__[name]) + ("" if value is True else f" {value}")
+                    raise InputError(f"{flag_of(item)} has no effect here: add {needed}, or drop it")
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """From what `as_dict` gave, in this release or an earlier one."""
+        former = {item.name: about(item).formerly for item in fields(cls) if about(item).formerly is not ...}
+        return cls(**former | dict(stored))
+
+    def as_dict(self) -> dict[str, Any]:
+        """As JSON values. An option at its former value is left out, so that older stores still compare equal."""
+        values = ((item, getattr(self, item.name)) for item in fields(self))
+        return {item.name: _as_json(value) for item, value in values if value != about(item).formerly}
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(argument,))
+class Arguments(Options):
+    """All that a command accepts: its own fields, with `KW_ONLY` after the positional ones, and whole groups.
+
+    Name this class first among the bases. A group is built, and checked as a whole, from what is `given` of it.
+    """
+
+    _keywords_only: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        Options.__post_init__(self)
+
+    def given(self, kind: type[Options]) -> dict[str, Any]:
+        """Those options of a group that the caller set."""
+        return {name: getattr(self, name) for name in vars(self)["_given"] if name in kind.__dataclass_fields__}
+
+
+def takes(kind: Callable[Signature, Given]) -> Callable[[Callable[[Given], Value]], Callable[Signature, Value]]:
+    """Turn a function of one `Arguments` into a function of its fields. A keyword of None counts as not given."""
+    declared = {item.name: item for item in fields(kind)}  # type: ignore[arg-type]
+
+    def decorate(function: Callable[[Given], Value]) -> Callable[Signature, Value]:
+        @wraps(function)
+        def public(*values: Any, **keywords: Any) -> Value:
+            for name in keywords.keys() - declared.keys():
+                raise unknown("option", name, declared)
+            given = {name: value for name, value in keywords.items() if value is not None}
+            arguments = kind(*values, **given)
+            arguments._set("_given", list(given))
+            return function(arguments)
+
+        result = inspect.signature(function).return_annotation
+        vars(public)["__signature__"] = inspect.signature(kind).replace(return_annotation=result)
+        lines = (f"{name}: {about(item).help}" for name, item in declared.items())
+        public.__doc__ = "\n    ".join([f"{inspect.getdoc(function)}\n\nArguments:", *lines])
+        return public
+
+    return decorate
