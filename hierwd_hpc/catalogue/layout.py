@@ -7,31 +7,21 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from hierwd_hpc.catalogue import evidence, leftovers
-from hierwd_hpc.catalogue.names import (
-    DOUBTFUL_EXTINCTION,
-    LESSER_NAMES,
-    MEASURED,
-    OURS,
-    QUANTITIES,
-    Names,
-    letters,
-    unit_in,
-)
+from hierwd_hpc.catalogue.measured import MOTIONS, PRIORS, Measured
+from hierwd_hpc.catalogue.names import DOUBTFUL_EXTINCTION, LESSER_NAMES, OURS, QUANTITIES, Names
 from hierwd_hpc.catalogue.options import ReadOptions
-from hierwd_hpc.catalogue.passbands import BandSearch, Measured
+from hierwd_hpc.catalogue.passbands import BandSearch
+from hierwd_hpc.catalogue.search import QuantitySearch, unit_of
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.support.errors import InputError, unknown
 from hierwd_hpc.tables import cells
 from hierwd_hpc.tables.table import Table
 
-R_V = 3.1
-MILLIARCSECONDS = {"": 1.0, "mas": 1.0, "marcsec": 1.0, "arcsec": 1e3, "as": 1e3, "uas": 1e-3, "uarcsec": 1e-3}
-
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     bands: Mapping[str, Measured]  # in the order of BANDS
-    measured: Mapping[str, Measured]  # any of parallax, distmod, feh and av
+    measured: Mapping[str, Measured]  # by the keys of KINDS
     plain: Mapping[str, str]  # our name -> column, for the quantities that have no error
     dialect: str  # "montreal", "base9" or ""
     spare: list[str]  # the columns that the fit does not use
@@ -39,10 +29,14 @@ class Layout:
 
     @property
     def columns(self) -> list[str]:
-        """Those that the fit uses."""
+        """Those that are read."""
         pairs = [*self.bands.values(), *self.measured.values()]
-        plain = [column for key, column in self.plain.items() if not key.startswith("pm")]
-        return list(dict.fromkeys([*plain, *(column for pair in pairs for column in pair.columns)]))
+        return list(dict.fromkeys([*self.plain.values(), *(column for pair in pairs for column in pair.columns)]))
+
+    @property
+    def cleaned(self) -> dict[str, Measured]:
+        """The quantities whose columns are stored only as the fit sees them. All others may be kept as they are."""
+        return {**self.bands, **{key: pair for key, pair in self.measured.items() if key in PRIORS}}
 
 
 def recognise(table: Table, options: ReadOptions) -> Layout:
@@ -52,15 +46,25 @@ def recognise(table: Table, options: ReadOptions) -> Layout:
     mapped = _mapped(table, names, options)
     dialect = dialect_of(names)
     plain = plain_columns(table, names, mapped)
-    measured, remarks = _measured(table, names, mapped, dialect)
+    others = QuantitySearch(table, names, options, mapped, dialect)
+    measured = others.priors()
     taken = {*mapped.values(), *plain.values(), *(name for pair in measured.values() for name in pair.columns)}
     search = BandSearch(table, names, options, mapped, dialect, taken)
-    bands = search.run()
+    bands = search.run() if options.data != "spectroscopy" else {}
     unused = [f"{', '.join(columns)} ({why})" for why, columns in search.unused.items()]
-    _check_bands(table, options, bands, unused)
+    if options.data != "photometry" and (options.data or not (bands or options.bands)):
+        measured |= others.spectroscopy()
+        if options.data and "teff" not in measured:
+            raise InputError(
+                f"{table.source}: --data {options.data} needs teff and either logg or wd_mass, each with its _err, "
+                f"but {' and '.join(others.lacks_of_spectroscopy())}"
+            )
+    if bands or options.data == "both" or "teff" not in measured:
+        _check_bands(table, options, bands, unused)
+    measured |= others.motions()
 
     for key, column in mapped.items():
-        if column and key.endswith("_err") and options.wants(key[:-4]) and key[:-4] not in {*bands, *measured, "ebv"}:
+        if column and key.endswith("_err") and options.wants(key[:-4]) and key[:-4] not in {*bands, *measured, *mapped}:
             raise InputError(f"{table.source}: --column {key} has no value beside it; add --column {key[:-4]}=NAME")
 
     lines = [*_describe_bands(bands, options), *search.reasons]
@@ -69,15 +73,16 @@ def recognise(table: Table, options: ReadOptions) -> Layout:
         lines.append(
             f"Check {', '.join(odd)}: a white dwarf's magnitudes lie between 3 and 35, and many of these do not"
         )
-    found = [_named(key, column) for key, column in plain.items() if not key.startswith(("pm", "gaia"))]
-    found += [_named(key, _describe(pair)) for key, pair in measured.items()]
+    found = [_named(key, column) for key, column in plain.items() if key != "gaia_id"]
+    found += [_named(key, _describe(pair)) for key, pair in measured.items() if key not in MOTIONS]
     lines += [f"Other columns: {'; '.join(found)}"] if found else []
-    lines += [*remarks, *_passed_over(names, mapped, measured)]
+    lines += [*others.remarks, *_passed_over(names, mapped, measured)]
     layout = Layout(bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines)
-    for column in layout.columns:
+    used = {*plain.values(), *(column for pair in layout.cleaned.values() for column in pair.columns)}
+    for column in used.union(*(pair.columns for pair in measured.values() if not pair.optional)):
         if table.repeats(column):
             raise InputError(f"{table.source}: two columns are named {column}; rename or remove one")
-    return replace(layout, spare=[column for column in names.all if column not in layout.columns])
+    return replace(layout, spare=[column for column in names.all if column not in used])
 
 
 def dialect_of(names: Names) -> str:
@@ -88,8 +93,8 @@ def dialect_of(names: Names) -> str:
 
 
 def plain_columns(table: Table, names: Names, mapped: Mapping[str, str]) -> dict[str, str]:
-    """The names, types and motions."""
-    usual = {key: spellings.split() for key, spellings in QUANTITIES.items() if key not in MEASURED}
+    """The names and types."""
+    usual = {key: spellings.split() for key, spellings in QUANTITIES.items()}
     if dialect_of(names) == "montreal":
         usual["atmosphere"].append("comp")
     if dialect_of(names) == "base9":
@@ -134,38 +139,6 @@ def _mapped(table: Table, names: Names, options: ReadOptions) -> dict[str, str]:
     return mapped
 
 
-def _measured(
-    table: Table, names: Names, mapped: Mapping[str, str], dialect: str
-) -> tuple[dict[str, Measured], list[str]]:
-    """The distance, metallicity and extinction, and remarks on those that were passed over."""
-    usual = {key: names.first(*QUANTITIES[key].split()) for key in MEASURED}
-    remarks = []
-    if dialect == "montreal":
-        usual["ebv"] = names.first("ebmv")
-    if usual["feh"] and "feh" not in mapped and names.first("ag", "a0"):
-        remarks.append(f"{usual.pop('feh')} is not used: it is Gaia's estimate for a main-sequence star")
-    found = {}
-    for key in MEASURED:
-        column = mapped.get(key, None if usual.get(key) in mapped.values() else usual.get(key))
-        if not column:
-            continue
-        error = mapped.get(f"{key}_err", names.error_of(column)) or None
-        signal = names.first("parallaxovererror", "rplx") if key == "parallax" and not error else None
-        if not (error or signal) and key in ("parallax", "distmod"):
-            if key not in mapped and (letters(column).lower() == "dm" or "parallax" in found):
-                remarks.append(f"{column} is not used: it has no error column")
-                continue
-            raise InputError(
-                f"{table.source}, column {column}: it has no error column; add {key}_err, name one with "
-                f"--column {key}_err=NAME, or do without by --column {key}="
-            )
-        scale = _parallax_scale(table, column, error) if key == "parallax" else R_V if key == "ebv" else 1.0
-        found[key] = Measured(column, error, signal=signal, scale=scale)
-    if (reddening := found.pop("ebv", None)) and ("av" not in found or "ebv" in mapped):
-        found["av"] = reddening
-    return found, remarks
-
-
 def _passed_over(names: Names, mapped: Mapping[str, str], measured: Mapping[str, Measured]) -> Iterator[str]:
     """Remarks on columns that may hold the distance or the extinction which the fit lacks."""
     if not {"parallax", "distmod"} & {*measured, *mapped} and (columns := leftovers.possible_distances(names)):
@@ -179,19 +152,6 @@ def _passed_over(names: Names, mapped: Mapping[str, str], measured: Mapping[str,
             f"No extinction is applied: {', '.join(columns)} may not be the white dwarf's own; "
             "to use a column, give --column av=NAME or --column ebv=NAME"
         )
-
-
-def _unit(table: Table, column: str) -> str:
-    return (table.units.get(column) or unit_in(column)).strip(" -").lower()
-
-
-def _parallax_scale(table: Table, column: str, error: str | None) -> float:
-    unit = _unit(table, column)
-    error_unit = (error and _unit(table, error)) or unit
-    if unit not in MILLIARCSECONDS or MILLIARCSECONDS.get(error_unit) != MILLIARCSECONDS[unit]:
-        units = " and ".join(dict.fromkeys([unit or "mas", error_unit]))
-        raise InputError(f"{table.source}, column {column}: parallax and error are in {units}; convert to mas")
-    return MILLIARCSECONDS[unit]
 
 
 def _check_bands(table: Table, options: ReadOptions, bands: Mapping[str, Measured], unused: list[str]) -> None:
@@ -209,7 +169,7 @@ def _check_bands(table: Table, options: ReadOptions, bands: Mapping[str, Measure
         )
     for pair in bands.values():
         for column in [pair.value] if pair.flux or not pair.error else [pair.value, pair.error]:
-            if (unit := _unit(table, column)).endswith("jy") or unit == "mmag" or "maggy" in unit:
+            if (unit := unit_of(table, column)).endswith("jy") or unit == "mmag" or "maggy" in unit:
                 raise InputError(f"{table.source}, column {column}: its unit is {unit}; convert it to mag")
 
 

@@ -6,9 +6,10 @@ Names are compared by their letters and digits alone, so `SDSS-u`, `sdss_u` and 
 import re
 from collections.abc import Iterator, Sequence
 
+from hierwd_hpc.catalogue.measured import KINDS
 from hierwd_hpc.physics.bands import BANDS
 
-# Each quantity other than a band, with its usual names in order of preference.
+# Each quantity that has no error, with its usual names in order of preference.
 GAIA_IDS = "sourceid gaiadr3sourceid dr3sourceid gaiasourceid gaiadr3 gaiaedr3 gaiaid gaiadr3id edr3 source"
 GAIA_IDS += " designation dr3name edr3name gaiadr2 dr2name gaia"
 QUANTITIES = {
@@ -17,19 +18,10 @@ QUANTITIES = {
     "atmosphere": "atmosphere atm atmos composition",
     "spectral_type": "spectraltype spectype sptype spt spectralclass specclass spclass",
     "helium": "helium",
-    "parallax": "parallax plx plxvalue",
-    "distmod": "distmod distancemodulus modulus dm",
-    "feh": "feh",
-    "av": "av meanav",
-    "ebv": "",
-    "pmra": "pmra pmracosdec",
-    "pmdec": "pmdec pmde",
-    "pm": "pm",
 }
 # Used if there is no Gaia id either.
 LESSER_NAMES = ("id", "starid", "objid", "objectid", "objname", "sdss", "wd", "2mass", "allwise", "designation")
-MEASURED = ("parallax", "distmod", "feh", "av", "ebv")  # these, like the bands, have an error
-OURS = (*QUANTITIES, *BANDS, *(f"{key}_err" for key in (*MEASURED, *BANDS)))
+OURS = (*QUANTITIES, *KINDS, *BANDS, *(f"{key}_err" for key in (*KINDS, *BANDS)))
 
 # Extinctions that are not, or may not be, that of a white dwarf at its distance.
 DOUBTFUL_EXTINCTION = re.compile(r"ebv.*|ebmv|ag|a0|agval|(ag|azero)gspphot|extinction[ugriz]?")
@@ -61,7 +53,10 @@ GAIA_FLUX_OVER_ERROR = ("phot{}meanfluxovererror", "rf{}")
 
 # Columns that give a filter's letter and no survey, such as g, Jmag and mag_r.
 BARE = re.compile(r"(?i)(mag|)(g_?bp(?:ft)?|g_?rp|bp|rp|ks|[ugrizybvjhk])(mag|1?apermag3|psf|)")
-_UNIT = re.compile(r"(?i)\s*[(\[](\w*\s?mag|[mu]?as|arcsec|mas/yr|dex|[mun]?jy)[)\]]$")
+_UNIT = re.compile(
+    r"(?i)\s*[(\[]\s*(\w*\s?mag|([mu]?as|arcsec|k?m)(\s?/\s?\w+|[ .]\w+\^?-1)?|dex|[mun]?jy|deg|rad|k"
+    r"|cgs|cm\W?s\W*2|m_?(sun|sol|\u2609|\u2299)|solmass|[hd]:m:s)\s*[)\]]$"
+)
 
 
 def letters(name: str) -> str:

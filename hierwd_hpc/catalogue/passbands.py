@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from hierwd_hpc.catalogue import evidence, leftovers
+from hierwd_hpc.catalogue.measured import Measured
 from hierwd_hpc.catalogue.names import (
     BARE,
     GAIA_FLUX,
@@ -26,26 +27,6 @@ FAMILIES = {
     "griz": ("griz", {"sdss": "sdss", "ps1": "ps1"}),
     "jhk": ("jhk", {"2mass": "2mass", "mko": "mko"}),
 }
-
-
-@dataclass(frozen=True)
-class Measured:
-    """The columns of one quantity. Its error is `error`, or comes from `error` / `flux` or from `signal`."""
-
-    value: str
-    error: str | None = None
-    flux: str | None = None
-    signal: str | None = None  # flux over its error
-    scale: float = 1.0  # to our unit
-    zero_is_missing: bool = False  # Pan-STARRS and the Montreal database write 0 where they have no error
-
-    @property
-    def columns(self) -> list[str]:
-        return [name for name in (self.value, self.error, self.flux, self.signal) if name]
-
-    @property
-    def has_error(self) -> bool:
-        return bool(self.error or self.signal)
 
 
 @dataclass

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from hierwd_hpc.catalogue.layout import Layout, no_column
+from hierwd_hpc.catalogue.measured import Measured
 from hierwd_hpc.catalogue.names import Names
-from hierwd_hpc.catalogue.passbands import Measured
 from hierwd_hpc.catalogue.rows import Rows
 from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
@@ -34,8 +34,8 @@ class Quantity:
 
 def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quantity:
     """A column that the fit uses gives its values as the fit sees them, so that -9999 is missing here too."""
-    pairs = {**layout.bands, **layout.measured}
-    is_verbatim = name in table.names and (name not in layout.columns or name == "atmosphere")
+    pairs = layout.cleaned
+    is_verbatim = name in layout.spare or (name == "atmosphere" and name in table.names)
     if not is_verbatim:
         if pair := pairs.get(name.removesuffix("_err")):
             return _fitted(name, pair)
@@ -46,12 +46,13 @@ def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quant
             if pair.value == column and pair.scale == 1:
                 return _fitted(key, pair)
         return Quantity([column], partial(Rows.numbers, column=column), partial(Rows.texts, column=column))
+    if pair := layout.measured.get(name.removesuffix("_err")):
+        return _fitted(name, pair)
     if name != "v_tan":
         raise no_column(table, name, option, [*pairs, *_WORDS, "v_tan"])
     for keys in (("pmra", "pmdec"), ("pm",)):
-        if all(key in layout.plain for key in keys):
-            motions = [layout.plain[key] for key in keys]
-            return _computed(motions, partial(Rows.v_tan, motions=motions))
+        if all(key in layout.measured for key in keys):
+            return _computed([layout.measured[key].value for key in keys], partial(Rows.v_tan, keys=keys))
     raise InputError(f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME")
 
 

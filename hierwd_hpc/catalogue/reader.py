@@ -32,7 +32,7 @@ class Catalogue:
 
 
 def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue:
-    """Read a file, an astropy Table, a pandas DataFrame or a dict of arrays.
+    """Read a file, an astropy Table, a pandas DataFrame, a dict of columns or a list of dicts.
 
     Every row that `options.where` admits becomes a star, in order. One that cannot be fitted has its
     `problem` set. A bad cell, or a table with no star to fit, raises InputError.
@@ -96,7 +96,8 @@ def _checked(rows: Rows, chosen: Booleans, tested_columns: set[str]) -> Booleans
 
 
 def _joined(parts: Sequence[Stars], keep: Sequence[str]) -> Stars:
-    keys = ("name", "mag", "mag_err", "problem", *SCALARS)
+    keys: tuple[str, ...] = ("name", "mag", "mag_err", "problem", *SCALARS)
+    keys += tuple(key for key in ("faint_flux", "spectrum", "motion") if getattr(parts[0], key) is not None)
     columns = {key: np.concatenate([getattr(part, key) for part in parts]) for key in keys}
     extra = {key: np.concatenate([part.extra[key] for part in parts]) for key in parts[0].extra}
     if "spectral_type" not in keep and not any(extra["spectral_type"]):
@@ -110,7 +111,7 @@ def _check_usable(stars: Stars, table: Table, options: ReadOptions, total: int) 
     if all(stars.problem):
         raise InputError(
             f"{table.source}: no usable rows among {len(stars):,}; in the first, {stars.name[0][:60]!r}, "
-            f"{stars.problem[0]}. Give at least one white dwarf with a magnitude and its error"
+            f"{stars.problem[0]}. Give at least one white dwarf with data to fit"
         )
 
 
@@ -128,7 +129,7 @@ def _census(stars: Stars, options: ReadOptions, total: int) -> Iterator[str]:
     hydrogen, helium = int((stars.helium == 0).sum()), int((stars.helium == 1).sum())
     yield f"Atmospheres: {hydrogen:,} H, {helium:,} He, {len(stars) - hydrogen - helium:,} unknown"
     usable = stars.problem == ""
-    if lacking := int((np.isnan(stars.parallax) & np.isnan(stars.distmod) & usable).sum()):
+    if stars.bands and (lacking := int((np.isnan(stars.parallax) & np.isnan(stars.distmod) & usable).sum())):
         yield f"Stars with no parallax or distance modulus (see --distmod): {lacking:,}"
     if repeated := len(stars) - len(set(stars.name)):
         yield f"Rows that repeat an earlier name, each fitted as a star of its own: {repeated:,}"

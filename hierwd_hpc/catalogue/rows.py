@@ -1,5 +1,6 @@
 """One block of a table as stars, with everything that was wrong or missing in it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,9 +9,9 @@ import numpy as np
 
 from hierwd_hpc.catalogue import spectra
 from hierwd_hpc.catalogue.layout import Layout
+from hierwd_hpc.catalogue.measured import KINDS, Kind, Measured
 from hierwd_hpc.catalogue.options import ReadOptions
-from hierwd_hpc.catalogue.passbands import Measured
-from hierwd_hpc.stars.photometry import SCALARS, Stars
+from hierwd_hpc.stars.photometry import MOTION, SCALARS, SPECTRUM, Stars
 from hierwd_hpc.support.arrays import Booleans, Floats, Strings
 from hierwd_hpc.tables import cells
 from hierwd_hpc.tables.table import Block, Table
@@ -22,7 +23,8 @@ SUMMARIES = {
     spell(word) for word in ("total", "sum", "mean", "average", "median") for spell in (str.title, str.upper, str)
 }
 MARKED = "Marks such as 99.999 and -9999 read as missing"
-LARGEST = {"mag": 90, "parallax": 1e5, "distmod": 50, "feh": 9, "av": 50}  # beyond these, a value is a slip
+FAINTEST = 90  # mag; beyond it, a value is a slip
+_SEXAGESIMAL = re.compile(r"([+\u2212-]?)(\d{1,3})\s*([hd\u00b0: ])\s*(\d\d?)[m'\u2032: ]\s*(\d\d?\.?\d*)[s\"\u2033]?")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,22 @@ class Fault:
 def _is_short_mark(values: Floats) -> Booleans:
     """9.9, 9.99, 9.999..., which as errors and as negative magnitudes mean "not measured"."""
     return (np.abs(values - 9.9) < 1e-5) | ((values > 9.9899) & (values < 10))
+
+
+def _is_mark(values: Floats, kind: Kind) -> Booleans:
+    """Where nines can be a value, as in a parallax of 99.99 mas, they are one."""
+    low, high = kind.nines
+    return cells.is_mark(values) & ~((low < values) & (values < high)) | (
+        _is_short_mark(-values) & (high == 0) & (kind.within[0] > -90)
+    )
+
+
+def _degrees(text: str, *, hours: bool) -> float:
+    """Of an angle such as 06 45 08.79 or -16:43:15."""
+    if not (found := _SEXAGESIMAL.fullmatch(text)):
+        return np.nan
+    size = (int(found[2]) + int(found[4]) / 60 + float(found[5]) / 3600) * (15 if hours and found[3] in "h: " else 1)
+    return size if found[1] in "+" else -size
 
 
 class Rows:
@@ -54,26 +72,28 @@ class Rows:
         self.faults: list[Fault] = []
         self.remarks: dict[tuple[str, str], Booleans] = {}  # (what was done, to which column) -> rows
         self.values: dict[str, Floats] = {}  # by our names
-        self._numbers: dict[str, Floats] = {}
+        self._numbers: dict[str, tuple[Floats, Booleans]] = {}
         self._texts: dict[str, Strings] = {}
 
         for band, pair in layout.bands.items():
             self.values[band], self.values[f"{band}_err"] = self._magnitude(pair)
-        for key in ("parallax", "distmod", "feh", "av"):
-            self.values[key], self.values[f"{key}_err"] = self._prior(key)
+        for key in KINDS:
+            self.values[key], self.values[f"{key}_err"] = self._measurement(key)
         if layout.dialect == "montreal":
             self._drop_copied_u()
         if options.distmod:
             lacking = np.isnan(self.values["parallax"]) & np.isnan(self.values["distmod"])
             self.values["distmod"][lacking], self.values["distmod_err"][lacking] = options.distmod
         self.values["helium"] = self._helium()
+        self.spectrum = self._spectrum()
 
-    def numbers(self, column: str) -> Floats:
+    def numbers(self, column: str, *, optional: bool = False) -> Floats:
         if column not in self._numbers:
-            values, is_text = cells.numbers(self.block.columns[column], decimal_comma=self.table.decimal_comma)
+            self._numbers[column] = cells.numbers(self.block.columns[column], decimal_comma=self.table.decimal_comma)
+        values, is_text = self._numbers[column]
+        if not optional:
             self._fault(is_text, column, "is not a number")
-            self._numbers[column] = values
-        return self._numbers[column]
+        return values
 
     def texts(self, column: str | None) -> Strings:
         if column is None:
@@ -111,7 +131,7 @@ class Rows:
             if self.layout.dialect == "base9":
                 missing |= stated < 0
         self.remarks[MARKED, pair.value] = missing & ~np.isnan(raw)
-        mag = self._bounded(pair.value, missing, LARGEST["mag"])
+        mag = self._bounded(pair.value, missing, FAINTEST)
         error = self._magnitude_error(pair, ~np.isnan(mag))
         lacking = ~np.isnan(mag) & np.isnan(error)
         if self.options.mag_err is None:
@@ -136,34 +156,69 @@ class Rows:
             return self._positive(pair.error, needed, missing=(self.numbers(pair.error) == 0) & pair.zero_is_missing)
         return self._nothing()
 
-    def _prior(self, key: str) -> tuple[Floats, Floats]:
-        pair = self.layout.measured.get(key)
+    def _measurement(self, key: str) -> tuple[Floats, Floats]:
+        pair, kind = self.layout.measured.get(key), KINDS[key]
         if pair is None:
             return self._nothing(), self._nothing()
-        raw = self.numbers(pair.value)
-        missing = cells.is_mark(raw)
-        if key == "parallax":  # a star at 10 pc has 99.99 mas
-            missing &= (raw < 0) | (raw >= 999)
-        else:
-            missing |= _is_short_mark(-raw)
-        self.remarks[MARKED, pair.value] = missing
-        value = self._bounded(pair.value, missing, LARGEST[key] / pair.scale)
-        given, is_distance = ~np.isnan(value), key in ("parallax", "distmod")
-        error = self._nothing()
+
+        def refuse(values: Floats, wrong: Booleans, column: str, what: str) -> None:
+            if pair.optional:
+                self.remarks["Bad cells read as missing", column] = wrong | self._numbers[column][1]
+            else:
+                self._fault(wrong, column, what)
+            values[wrong] = np.nan
+
+        raw = (
+            self._angle(pair.value, hours=key == "ra")
+            if key in ("ra", "dec")
+            else self.numbers(pair.value, optional=pair.optional)
+        )
+        missing = self.remarks[MARKED, pair.value] = _is_mark(raw, kind)
+        value = np.where(missing, np.nan, raw * pair.scale)
+        refuse(value, (value < kind.within[0]) | (value > kind.within[1]), pair.value, "is not a possible value")
+        given, error = ~np.isnan(value), self._nothing()
         if pair.error:
-            marks = cells.is_mark(self.numbers(pair.error))
-            error = self._positive(pair.error, given, missing=marks, zero=not is_distance)
+            raw = self.numbers(pair.error, optional=pair.optional)
+            missing = (cells.is_mark(raw) & ~((raw > 0) & (raw < kind.nines[1] / 20))) | (
+                (raw == 0) & pair.zero_is_missing
+            )
+            error = np.where(missing | ~given, np.nan, raw * pair.scale)
+            refuse(
+                error,
+                (error < 0) | np.isinf(error) | ((error == 0) & kind.needs_error),
+                pair.error,
+                "is not a positive error",
+            )
         elif pair.signal:
             with np.errstate(all="ignore"):
                 error = np.abs(value / self.numbers(pair.signal))
             error[np.isinf(error) | (error == 0)] = np.nan
         lacking = given & np.isnan(error)
-        if is_distance:
-            self.remarks["Distances left out for want of an error", pair.value] = lacking
+        if kind.needs_error:
+            self.remarks["Values left out for want of an error", pair.value] = lacking
             value[lacking] = np.nan
-        else:
+        elif key in SCALARS:
             error[lacking] = 0
-        return value * pair.scale, error * pair.scale
+        return value, error
+
+    def _angle(self, column: str, *, hours: bool) -> Floats:
+        values, is_text = self.numbers(column, optional=True), self._numbers[column][1]
+        if is_text.any():
+            values = values.copy()
+            values[is_text] = [_degrees(text, hours=hours) for text in self.texts(column)[is_text]]
+            self._numbers[column] = values, is_text & np.isnan(values)
+        return values
+
+    def _spectrum(self) -> Floats | None:
+        """A star has Teff with one of log g and mass, or nothing."""
+        if "teff" not in self.layout.measured:
+            return None
+        values = {key: self.values[key] for key in SPECTRUM}
+        has_logg = ~np.isnan(values["logg"])
+        values |= {key: np.where(has_logg, np.nan, values[key]) for key in ("wd_mass", "wd_mass_err")}
+        whole = ~np.isnan(values["teff"]) & (has_logg | ~np.isnan(values["wd_mass"]))
+        self.remarks["Stars with a Teff and a log g or mass to fit", ""] = whole
+        return np.where(whole[:, None], np.stack(list(values.values()), axis=1), np.nan)
 
     def _drop_copied_u(self) -> None:
         """Exports of the Montreal database can have Pan-STARRS g in the column of SDSS u."""
@@ -198,9 +253,7 @@ class Rows:
                 joined |= found != ""
             self.remarks[f"Stars found in {self.types.source}", ""] = joined
         atmosphere = self.texts(plain.get("atmosphere"))
-        for text in {text for text in set(atmosphere) if text.startswith("D")}:
-            known[(known == "") & (atmosphere == text)] = text
-        return known
+        return spectra.types(known, atmosphere) if known.any() or "atmosphere" in plain else known
 
     def _helium(self) -> Floats:
         """From the first source that knows."""
@@ -228,18 +281,25 @@ class Rows:
         helium = self.values["helium"]
         return np.select([helium == 0, helium == 1], ["H", "He"], "unknown").astype(object)
 
-    def v_tan(self, motions: Sequence[str]) -> Floats:
-        """Tangential velocity in km/s from columns in mas/yr; NaN without a positive parallax or a distance modulus."""
-        motion = np.linalg.norm([self.numbers(column) for column in motions], axis=0)
+    def v_tan(self, keys: Sequence[str]) -> Floats:
+        """Tangential velocity in km/s from the proper motions `keys`; NaN without a positive parallax or a distance modulus."""
+        for key in keys:
+            self.numbers(self.layout.measured[key].value)  # here a bad cell matters
+        motion = np.linalg.norm([self.values[key] for key in keys], axis=0)
         parallax = self.values["parallax"]
         parallax = np.where(np.isnan(parallax), 10 ** (2 - self.values["distmod"] / 5), parallax)
         return KM_S_PER_AU_YR * motion / np.where(parallax > 0, parallax, np.nan)
 
     def stars(self, extra: Mapping[str, Strings]) -> Stars:
         bands, values = tuple(self.layout.bands), self.values
-        mag = np.stack([values[band] for band in bands], axis=1)
+        mag, mag_err = (self._stacked([band + end for band in bands]) for end in ("", "_err"))
         problem = np.full(self.block.rows, "", dtype=object)
-        problem[np.isnan(mag).all(axis=1)] = "no band has both a magnitude and an error"
+        empty = np.isnan(mag).all(axis=1)
+        lacks = ["no band has both a magnitude and an error"] * bool(bands)
+        if self.spectrum is not None:
+            empty &= np.isnan(self.spectrum[:, 0])
+            lacks.append("it has no Teff with a log g or mass, each with an error")
+        problem[empty] = ", and ".join(lacks)
         if column := self.layout.plain.get("stage"):
             other = ~np.isin(self.numbers(column), list(HELIUM_BY_STAGE))
             problem[other] = "its BASE-9 stage is not that of a white dwarf (3, 31 or 32)"
@@ -254,11 +314,16 @@ class Rows:
             name=self.name,
             bands=bands,
             mag=mag,
-            mag_err=np.stack([values[f"{band}_err"] for band in bands], axis=1),
+            mag_err=mag_err,
+            spectrum=self.spectrum,
+            motion=self._stacked(MOTION) if set(MOTION) & set(self.layout.measured) else None,
             problem=problem,
             extra=extra,
             **{key: values[key] for key in SCALARS},
         )
+
+    def _stacked(self, keys: Sequence[str]) -> Floats:
+        return np.stack([self.values[key] for key in keys], axis=1) if keys else np.empty((self.block.rows, 0))
 
     def describe(self, fault: Fault, row: int) -> str:
         cell = str(self.block.columns[fault.column][row]).strip()

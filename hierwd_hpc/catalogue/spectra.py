@@ -38,6 +38,16 @@ def helium(texts: Strings) -> Floats:
     return np.array([helium_of(text) for text in texts], dtype=float)
 
 
+def types(stated: Strings, atmospheres: Strings) -> Strings:
+    """The stated type or, failing that, one that stands for an atmosphere; da becomes DA."""
+    known = {text: text if text[:1] in "Dd" else "" for text in set(atmospheres)}
+    found = [text or known[other] for text, other in zip(stated, atmospheres, strict=True)]
+    spelled = {
+        text: re.sub(r"^[Dd][abcoqzx][abcoqzxhpv]{0,3}(?![a-z])", lambda m: m[0].upper(), text) for text in set(found)
+    }
+    return np.array([spelled[text] for text in found], dtype=object)
+
+
 def is_nonsense(texts: Strings) -> Booleans:
     """Where the text is neither an atmosphere nor a spectral type."""
     wrong = {

@@ -1,75 +1,113 @@
-"""The cells of a column as numbers or as text, however the file spells them."""
+"""The cells of a column as numbers or as text, however the file spells them.
+
+A column is an Arrow array or, from a table in memory, a NumPy one. The second kind never imports Arrow, which
+would double the time that one star takes.
+"""
+
+import math
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from hierwd_hpc.support.arrays import Booleans, Floats, Strings
 
+Column = Any
+
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-BLANKS = ["", "-", "--", "---", "...", "\u2026", "\u2013", "\u2014", "null", "none", "nan", "-nan", "+nan"]
-BLANKS += ["na", "n/a", "#n/a", "<na>", "\\n", "\\nodata", "?"]
-SPACES = " \t\r\n\u00a0\u2007\u2009\u202f\u200b\ufeff\x00"
+BLANKS = {"", "-", "--", "---", "...", "\u2026", "\u2013", "\u2014", "null", "none", "nan", "-nan", "+nan"}
+BLANKS |= {"na", "n/a", "#n/a", "<na>", "\\n", "\\nodata", "?"}
+WIDE_SPACES = "\u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+SPACES = " \t\r\n\u200b\ufeff\x00" + WIDE_SPACES
+
+_NUMBER = re.compile(f"{NUMBER}|[+-]?inf(inity)?", re.ASCII | re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?\d{1,3}([.,' \u00a0\u202f]\d{3})+[.,]\d+")
+_LONGEST_BLANK = max(map(len, BLANKS))
 
 
-def trimmed(column: pa.Array) -> pa.Array:
-    """A column as text without surrounding spaces; "" where a cell is null."""
-    return pc.utf8_trim(column.cast(pa.string()).fill_null(""), SPACES)
+def texts(column: Column, *, blanks: Collection[str] = BLANKS) -> Strings:
+    """The cells as trimmed text; "" for a null and for each of `blanks`, in either case."""
+    if isinstance(column, np.ndarray):
+        cells = (text.strip(SPACES) for text in _spelled(column))
+        return np.array(["" if text.lower() in blanks else text for text in cells], dtype=object)
+    import pyarrow.compute as pc
+
+    text = pc.utf8_trim(column.cast("string"), SPACES)
+    found = text.to_numpy(zero_copy_only=False, writable=True)
+    if text.null_count:
+        found[text.is_null().to_numpy(zero_copy_only=False)] = ""
+    short = np.flatnonzero(pc.binary_length(text).to_numpy(zero_copy_only=False) <= _LONGEST_BLANK)
+    for blank in [cell for cell in set(found[short]) if cell and cell.lower() in blanks]:
+        found[short[found[short] == blank]] = ""
+    return found
 
 
-def is_blank(text: pa.Array) -> pa.Array:
-    return pc.is_in(pc.ascii_lower(text), pa.array(BLANKS))
+def _spelled(column: np.ndarray) -> list[str]:
+    """As Arrow spells them."""
+    if column.dtype.kind == "b":
+        return ["true" if cell else "false" for cell in column]
+    if column.dtype.kind == "f":
+        return [str(cell).removesuffix(".0") for cell in (column.tolist() if column.itemsize == 8 else column)]
+    cells = column.tolist()
+    return [
+        cell.decode(errors="replace") if isinstance(cell, bytes) else "" if cell is None else str(cell)
+        for cell in cells
+    ]
 
 
-def texts(column: pa.Array) -> Strings:
-    """The cells as text; "" for every mark of a missing value."""
-    text = trimmed(column)
-    if (blank := is_blank(text)).true_count:
-        text = pc.if_else(blank, "", text)
-    return text.to_numpy(zero_copy_only=False)
+def is_float(column: Column) -> bool:
+    return column.dtype.kind == "f" if isinstance(column, np.ndarray) else str(column.type) in ("float", "double")
 
 
-def unguarded(text: pa.Array) -> pa.Array:
-    """Text without the marks that keep a spreadsheet from changing it, as in ="123" and '=1+1."""
-    return pc.replace_substring_regex(text, r"""^="(\d+)"$|^'('*[=+\-@\t\r])""", r"\1\2")
-
-
-def numbers(column: pa.Array, *, decimal_comma: bool = False) -> tuple[Floats, Booleans]:
+def numbers(column: Column, *, decimal_comma: bool = False) -> tuple[Floats, Booleans]:
     """The cells as numbers, NaN where there is none, and which of those cells hold something else."""
-    if (values := _plain(column)) is not None:
-        return values, np.zeros(len(column), dtype=bool)
-    text = trimmed(column)
-    blank = is_blank(text)
-    pointed = pc.replace_substring(text, ",", ".") if decimal_comma else text
-    if (values := _plain(pc.if_else(blank, None, pointed))) is not None:
-        return values, np.zeros(len(column), dtype=bool)
+    with suppress(ValueError, TypeError, NotImplementedError, OverflowError):
+        return _plain(column, decimal_comma), np.zeros(len(column), dtype=bool)
+    cells = texts(column).tolist()
+    known = {text: _number(text, decimal_comma) for text in set(cells)}
+    parsed = [known[text] for text in cells]
+    return np.array(parsed, dtype=float), np.array([value is None for value in parsed], dtype=bool)
+
+
+def _plain(column: Column, decimal_comma: bool) -> Floats:
+    """The fast way, which raises unless the column holds nothing but ordinary numbers and blanks."""
+    if isinstance(column, np.ndarray):
+        if column.dtype.kind not in "biuf" and not set(map(type, column)) <= {int, float, np.float64, type(None)}:
+            raise TypeError
+        return column.astype(float)
+    with suppress(ValueError):
+        column[:64].cast("float64", safe=False)  # a cast that fails is slow, so fail early
+        return column.cast("float64", safe=False).to_numpy(zero_copy_only=False, writable=True)
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    text = pc.utf8_trim(column, SPACES)
+    text = pc.if_else(pc.is_in(pc.ascii_lower(text), pa.array(list(BLANKS))), None, text)
+    text = pc.replace_substring(text, ",", ".") if decimal_comma else text
+    return text.cast("float64", safe=False).to_numpy(zero_copy_only=False, writable=True)
+
+
+def _number(text: str, decimal_comma: bool) -> float | None:
+    """With any minus sign, grouped thousands or Fortran's exponent."""
+    if not text:
+        return math.nan
     point, thousands = (",", ".") if decimal_comma else (".", ",")
-    grouped = rf"^[+-]?\d{{1,3}}([{thousands}' \x{{a0}}\x{{202f}}]\d{{3}})+[{point}]\d+$"
-    text = pc.replace_substring_regex(text, "[\u2212\u2013]", "-")
-    ungrouped = pc.replace_substring_regex(text, f"[{thousands}' \u00a0\u202f]", "")
-    text = pc.if_else(pc.match_substring_regex(text, grouped), ungrouped, text)
-    text = pc.replace_substring_regex(text, r"([\d.])[dD]([+-]\d+)$", r"\1e\2")  # Fortran
-    text = pc.replace_substring(text, point, ".")
-    valid = pc.match_substring_regex(text, f"(?i){NUMBER}|^[+-]?inf(inity)?$")
-    values = pc.if_else(valid, text, None).cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
-    return values, ~pc.or_(valid, blank).to_numpy(zero_copy_only=False)
-
-
-def _plain(column: pa.Array) -> Floats | None:
-    """The fast way, for a column that holds nothing but ordinary numbers."""
-    try:
-        column[:64].cast(pa.float64(), safe=False)  # a cast that fails is slow, so fail early
-        return column.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
-    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
-        return None
+    text = text.replace("\u2212", "-").replace("\u2013", "-")
+    if _GROUPED.fullmatch(text) and text.rfind(point) > text.rfind(thousands):
+        text = re.sub(f"[{thousands}' \u00a0\u202f]", "", text)
+    text = re.sub(r"(?<=[\d.])[dD](?=[+-]\d+$)", "e", text).replace(point, ".")
+    return float(text) if _NUMBER.fullmatch(text) else None
 
 
 def is_mark(values: Floats) -> Booleans:
-    """Where a survey wrote nines (99, 99.999, -999, -9999...) or NumPy's fill value for "not measured"."""
+    """Where a survey wrote nines (99, 99.999, -9999, -9.999995e8...) or NumPy's fill value for "not measured"."""
     size = np.abs(values)
     marked = size >= 99
-    large = size[marked]
-    with np.errstate(invalid="ignore"):
-        nines = 10 ** np.ceil(np.log10(large)) - large <= 1
-    marked[marked] = (nines & (large < 1e10)) | np.isclose(large, 1e20)
+    if marked.any():
+        large = size[marked]
+        with np.errstate(invalid="ignore"):
+            nines = 10 ** np.ceil(np.log10(large)) - large <= np.maximum(1, 1e-6 * large)
+        marked[marked] = (nines & (large < 1e10)) | (np.abs(large - 1e20) < 1e15)
     return marked

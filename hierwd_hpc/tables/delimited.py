@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import TextIO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables.cells import unguarded
 from hierwd_hpc.tables.header import RULE, Header, find_header, is_comment, is_empty, split
 from hierwd_hpc.tables.table import MAX_ROWS, Block, Table, check_size, distinct
 from hierwd_hpc.tables.typed import described_units
@@ -229,6 +229,11 @@ class _Body:
         position = {name: n for n, name in enumerate(self.names)}
         columns = {name: pa.array([row[position[name]] or None for row in rows], pa.string()) for name in wanted}
         return Block(len(rows), columns, damage, starts)
+
+
+def unguarded(text: pa.Array) -> pa.Array:
+    """Text without the marks that keep a spreadsheet from changing it, as in ="123" and '=1+1."""
+    return pc.replace_substring_regex(text, r"""^="(\d+)"$|^'('*[=+\-@\t\r])""", r"\1\2")
 
 
 def _wrong_width(cells: int, names: int, separator: str) -> str:

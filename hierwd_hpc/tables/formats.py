@@ -1,66 +1,29 @@
-"""Opening a table: unpacking it, and telling its format from its content rather than its name."""
+"""Opening a table, in a file or in memory."""
 
-import bz2
-import gzip
-import hashlib
-import lzma
 import os
 import re
-import tempfile
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from hierwd_hpc.support.errors import HierwdError, InputError
-from hierwd_hpc.tables import cells, typed
-from hierwd_hpc.tables.delimited import TextFile, delimited_table, detect_encoding
-from hierwd_hpc.tables.table import Block, Table, check_size
-
-MAX_UNPACKED = 32 * 2**30  # bytes
-FORMATS = "CSV, TSV, ECSV, FITS, VOTable or Parquet"
-_REFUSALS = (
-    *(OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError),
-    *(pa.ArrowException, lzma.LZMAError, zlib.error, zipfile.BadZipFile),
-)
-
-
-def is_path(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike)
+from hierwd_hpc.tables import cells, memory
+from hierwd_hpc.tables.table import Table
 
 
 @contextmanager
 def open_table(source: Any, *, encoding: str | None = None) -> Iterator[tuple[Table, str]]:
-    """A file or a table in memory, and its SHA-256."""
-    if not is_path(source):
-        table = typed.memory_table(source, "the table")
-        yield table, _checksum(table)
-        return
-    name = os.fspath(source)
-    with ExitStack() as stack:
-        with _reading(name):
-            path = _regular_file(Path(name).expanduser(), name, stack)
-            with path.open("rb") as file:
-                checksum = hashlib.file_digest(file, "sha256").hexdigest()
-            table = typed.masked(_table(_unpacked(path, name, stack), name, encoding, stack))
+    """The table, and its SHA-256."""
+    if isinstance(source, str | os.PathLike):
+        from hierwd_hpc.tables.files import open_file
 
-        def blocks(wanted: Sequence[str]) -> Iterator[Block]:
-            rows = 0
-            with _reading(name):
-                for block in table.blocks(wanted):
-                    rows += block.rows
-                    check_size(name, rows=rows)
-                    yield block
-
-        yield replace(table, blocks=blocks), checksum
+        with open_file(source, encoding) as opened:
+            yield opened
+    else:
+        table = memory.memory_table(source, "the table")
+        yield table, memory.checksum(table)
 
 
 def read_columns(path: Any, *, encoding: str | None = None) -> dict[str, NDArray[Any]]:
@@ -71,129 +34,23 @@ def read_columns(path: Any, *, encoding: str | None = None) -> dict[str, NDArray
     """
     with open_table(path, encoding=encoding) as (table, _):
         blocks = list(table.intact_blocks(table.names))
-    parts = {name: [block.columns[name] for block in blocks] or [pa.nulls(0)] for name in table.names}
-    return {name: _natural(pa.concat_arrays(arrays), table.decimal_comma) for name, arrays in parts.items()}
+    parts = {name: [block.columns[name] for block in blocks] or [np.empty(0)] for name in table.names}
+    return {name: _natural(columns, table.decimal_comma) for name, columns in parts.items()}
 
 
-def _natural(column: pa.Array, decimal_comma: bool) -> NDArray[Any]:
-    values, is_text = cells.numbers(column, decimal_comma=decimal_comma)
-    if is_text.any():
-        return cells.texts(column)
+def _natural(parts: Sequence[cells.Column], decimal_comma: bool) -> NDArray[Any]:
+    parsed = [cells.numbers(part, decimal_comma=decimal_comma) for part in parts]
+    values, is_text = (np.concatenate(each) for each in zip(*parsed, strict=True))
     given = ~np.isnan(values)
-    if pa.types.is_floating(column.type) or not given.any() or (values[given] != values[given].round()).any():
+    is_whole = given.any() and not cells.is_float(parts[0]) and (values[given] == values[given].round()).all()
+    if not (is_text.any() or is_whole):
         return values
-    text = cells.trimmed(column)
-    if not pc.all(pc.match_substring_regex(text.filter(given), r"^-?\d+$")).as_py():
+    texts = np.concatenate([cells.texts(part) for part in parts])
+    if is_text.any():
+        return texts
+    if not all(re.fullmatch(r"-?\d+", text) for text in texts[given]):
         return values
     largest = np.abs(values[given]).max()
     if given.all() and largest < 2**63:
-        return text.cast(pa.int64()).to_numpy(zero_copy_only=False, writable=True)
-    return values if largest < 2**53 else cells.texts(column)
-
-
-@contextmanager
-def _reading(name: str) -> Iterator[None]:
-    """Turn the many ways in which libraries refuse a file into one line."""
-    try:
-        yield
-    except HierwdError:
-        raise
-    except UnicodeError as error:
-        encoding = getattr(error, "encoding", "the encoding given")
-        raise InputError(f"{name} is not valid {encoding}; save it as UTF-8 or give --encoding") from error
-    except PermissionError as error:
-        raise InputError(f"{name}: permission denied; make the file readable") from error
-    except _REFUSALS as error:
-        reason = " ".join(str(error).split())[:150].rstrip(".")
-        raise InputError(f"{name} cannot be read ({reason}); it may be cut short, so fetch it again") from error
-
-
-def _regular_file(path: Path, name: str, stack: ExitStack) -> Path:
-    if re.match(r"\w+://", name):
-        raise InputError(f"{name} is an address, not a file; download it first")
-    if not path.exists():
-        raise InputError(f"{name}: no such file; check the path")
-    if path.is_dir():
-        raise InputError(f"{name} is a folder; give the table's file")
-    if path.is_fifo():
-        return _copy(stack.enter_context(path.open("rb")), name, stack)
-    if not path.is_file():
-        raise InputError(f"{name} is not a file; give the table's file")
-    return path
-
-
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(2**16)
-
-
-def _unpacked(path: Path, name: str, stack: ExitStack) -> Path:
-    openers: dict[bytes, Callable[[Path], Any]] = {
-        b"\x1f\x8b": gzip.open,
-        b"BZh": bz2.open,
-        b"\xfd7zXZ": lzma.open,
-        b"\x28\xb5\x2f\xfd": lambda path: pa.input_stream(path, compression="zstd"),
-        b"PK\x03\x04": lambda path: _only_member(stack.enter_context(zipfile.ZipFile(path)), name),
-    }
-    start = _start(path)
-    for magic, opener in openers.items():
-        if start.startswith(magic):
-            return _copy(stack.enter_context(opener(path)), name, stack)
-    return path
-
-
-def _only_member(archive: zipfile.ZipFile, name: str) -> Any:
-    members = [member for member in archive.namelist() if not re.search(r"/$|^__MACOSX/", member)]
-    if {"[Content_Types].xml", "content.xml"} & set(members):
-        raise InputError(f"{name} is a spreadsheet; save it as CSV, with Gaia ids formatted as text")
-    if len(members) != 1:
-        raise InputError(f"{name} holds {len(members)} files; unzip it and give the table")
-    return archive.open(members[0])
-
-
-def _copy(stream: Any, name: str, stack: ExitStack) -> Path:
-    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hierwd-"))) / "table"
-    with path.open("wb", buffering=0) as file:
-        while chunk := stream.read(2**20):
-            if file.tell() > MAX_UNPACKED:
-                raise InputError(f"{name} unpacks to over {MAX_UNPACKED >> 30} GiB, the limit; keep fewer columns")
-            try:
-                while chunk:
-                    chunk = chunk[file.write(chunk) :]
-            except OSError as error:
-                raise HierwdError(f"{name}: no room to unpack it in {path.parents[1]}; set TMPDIR") from error
-    return path
-
-
-def _table(path: Path, name: str, encoding: str | None, stack: ExitStack) -> Table:
-    start = _start(path)
-    if start.startswith(b"SIMPLE  ="):
-        return typed.fits_table(path, name, stack)
-    if start.startswith(b"PAR1"):
-        return typed.parquet_table(path, name, stack)
-    text = TextFile(path, name, detect_encoding(start, encoding))
-    opening = start.decode(text.encoding, "replace").lstrip(cells.SPACES)
-    if opening.startswith("<") and "VOTABLE" in opening:
-        return typed.votable(path, name)
-    if re.match(r'(?i)<(\?xml|!doctype|html)|\{\s*"|\[\s*[{\[]', opening) or re.search("[\0-\x08]", opening):
-        raise InputError(f"{name} is not in a known table format; save it as {FORMATS}")
-    for kind, mark in (
-        ("cds", r"(?mi)^ *Byte-by-byte Description"),
-        ("ipac", r"(?m)^\| *(char|double|int|long) *\|"),
-    ):
-        if re.search(mark, opening):
-            with text.open() as file:
-                return typed.fixed_width_table(text.mended(file.read()), name, kind)
-    return delimited_table(text)
-
-
-def _checksum(table: Table) -> str:
-    """Of the names and cells of a table that has no file."""
-    digest = hashlib.sha256(repr([(name, table.units.get(name)) for name in table.names]).encode())
-    for block in table.blocks(table.names):
-        for column in block.columns.values():
-            if pa.types.is_floating(column.type):
-                digest.update(cells.numbers(column)[0].tobytes())
-            else:
-                digest.update("\0".join(cells.texts(column)).encode())
-    return digest.hexdigest()
+        return texts.astype(np.int64)
+    return values if largest < 2**53 else texts

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError
@@ -21,7 +20,7 @@ SAMPLE_ROWS = 2_000
 @dataclass(frozen=True)
 class Block:
     rows: int
-    columns: Mapping[str, pa.Array]
+    columns: Mapping[str, cells.Column]
     damage: Mapping[int, str] = field(default_factory=dict)  # rows that could not be split into cells
     lines: Sequence[int] = ()  # each row's line in a text file
 
@@ -32,17 +31,18 @@ class Table:
     names: Sequence[str]  # distinct; see `distinct`
     blocks: Callable[[Sequence[str]], Iterator[Block]]  # reads the named columns from the first row on
     units: Mapping[str, str] = field(default_factory=dict)
+    descriptions: Mapping[str, str] = field(default_factory=dict)
     title: str = ""  # comments and metadata, which may say where the data came from
     decimal_comma: bool = False
     notes: list[str] = field(default_factory=list)  # what reading passed over; complete after the last block
 
     @cached_property
-    def sample(self) -> Mapping[str, pa.Array]:
+    def sample(self) -> Mapping[str, cells.Column]:
         """The first rows of every column."""
         for block in self.blocks(self.names):
             if block.rows:
                 return {name: column[:SAMPLE_ROWS] for name, column in block.columns.items()}
-        return dict.fromkeys(self.names, pa.nulls(0, pa.string()))
+        return dict.fromkeys(self.names, np.empty(0, dtype=object))
 
     def sampled(self, name: str) -> Floats:
         """The first rows of a column as numbers; NaN for anything else."""
@@ -70,6 +70,10 @@ def distinct(names: Sequence[str]) -> list[str]:
         seen[name] = seen.get(name, 0) + 1
         result.append(name if name and seen[name] == 1 else f"{name}#{seen[name]}")
     return result
+
+
+def passed_over(lists: Sequence[str]) -> list[str]:
+    return [f"Not read, as they hold several values a row: {', '.join(lists)}"] if lists else []
 
 
 def check_size(source: str, *, rows: int = 0, columns: int = 0) -> None:

@@ -1,7 +1,7 @@
-"""Tables whose columns have types: FITS, VOTable, Parquet, the journals' tables, and those in memory."""
+"""Tables whose columns have types: FITS, VOTable, Parquet, and the journals' tables."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,75 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables.table import BLOCK_ROWS, Block, Table, check_size, distinct
-
-
-def memory_table(data: Any, source: str) -> Table:
-    """From an astropy Table, a pandas DataFrame, an Arrow table, a structured array or a dict of arrays."""
-    if isinstance(data, pa.Table):
-        pairs = list(zip(data.column_names, data.columns, strict=True))
-    elif hasattr(data, "colnames"):
-        pairs = [(name, data[name]) for name in data.colnames]
-    elif isinstance(data, np.ndarray) and data.dtype.names:
-        pairs = [(name, data[name]) for name in data.dtype.names]
-    elif hasattr(data, "items"):
-        if any(getattr(getattr(data, "index", None), "names", ())):  # a DataFrame indexed by name
-            data = data.reset_index(allow_duplicates=True)
-        pairs = list(data.items())
-    else:
-        kind = type(data).__name__
-        raise InputError(f"a catalogue is a path, an astropy Table, a DataFrame or a dict, not a {kind}")
-    columns = dict(zip(distinct([str(name) for name, _ in pairs]), (data for _, data in pairs), strict=True))
-    lengths = {name: _length(values) for name, values in columns.items()}
-    rows = max(lengths.values(), default=0)
-    check_size(source, rows=rows, columns=len(columns))
-    for name, length in lengths.items():
-        if length != rows or length < 0:
-            raise InputError(f"{source}, column {name}: give it one value for each row, as the others have")
-    lists = [name for name, values in columns.items() if getattr(values, "ndim", 1) > 1]
-    names = [name for name in columns if name not in lists]
-
-    def blocks(wanted: Sequence[str]) -> Iterator[Block]:
-        for start in range(0, rows, BLOCK_ROWS):
-            part = slice(start, start + BLOCK_ROWS)
-            arrays = {name: _arrow(getattr(columns[name], "iloc", columns[name])[part]) for name in wanted}
-            yield Block(min(BLOCK_ROWS, rows - start), arrays)
-
-    units = {name: str(getattr(columns[name], "unit", None) or "") for name in names}
-    title = str(getattr(data, "meta", "")) if hasattr(data, "colnames") else ""
-    return Table(source=source, names=names, blocks=blocks, units=units, title=title, notes=_passed(lists))
-
-
-def _length(values: Any) -> int:
-    sized = hasattr(values, "__len__") and hasattr(values, "__getitem__") and getattr(values, "ndim", 1) > 0
-    return len(values) if sized and not isinstance(values, str | bytes | Mapping) else -1
-
-
-def _passed(lists: Sequence[str]) -> list[str]:
-    return [f"Not read, as they hold several values a row: {', '.join(lists)}"] if lists else []
-
-
-def _arrow(values: Any) -> pa.Array:
-    if isinstance(values, pa.Array | pa.ChunkedArray):
-        column = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
-        return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-    if hasattr(values, "isna"):  # as objects, pandas' integers with gaps stay integers
-        mask = np.asarray(values.isna())
-        array = values.to_numpy(None if isinstance(values.dtype, np.dtype) else object)
-    else:
-        array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
-        mask = np.broadcast_to(getattr(values, "mask", False), array.shape)
-    if array.dtype.kind in "biuf":
-        wide = array.dtype.kind == "f" and array.dtype.itemsize not in (4, 8)
-        return pa.array(array.astype(float if wide else array.dtype.newbyteorder("=")), mask=mask.copy())
-    if array.dtype.kind == "S" and array.tobytes().isascii():
-        return pa.array(array, mask=mask.copy()).cast(pa.string())
-    cells = [None if gap else _text(cell) for cell, gap in zip(array.tolist(), mask.tolist(), strict=True)]
-    return pa.array(cells, pa.string())
-
-
-def _text(cell: Any) -> str:
-    return cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.memory import as_column, memory_table
+from hierwd_hpc.tables.table import BLOCK_ROWS, Block, Table, check_size, distinct, passed_over
 
 
 def masked(table: Table) -> Table:
@@ -92,7 +26,12 @@ def masked(table: Table) -> Table:
         for block in table.blocks([*wanted, *(masks[name] for name in gappy)]):
             columns = dict(block.columns)
             for name in gappy:
-                columns[name] = pc.if_else(columns.pop(masks[name]).cast(pa.bool_()), None, columns[name])
+                gaps = np.isin(cells.texts(columns.pop(masks[name])), ("True", "true", "1"))
+                column = columns[name]
+                is_arrow = isinstance(column, pa.Array)
+                columns[name] = (
+                    pc.if_else(gaps, None, column) if is_arrow else as_column(np.ma.array(column, mask=gaps))
+                )
             yield replace(block, columns=columns)
 
     return replace(table, names=[name for name in table.names if name not in masks.values()], blocks=blocks)
@@ -108,13 +47,13 @@ def parquet_table(path: Path, source: str, stack: ExitStack) -> Table:
 
     def blocks(wanted: Sequence[str]) -> Iterator[Block]:
         for batch in file.iter_batches(BLOCK_ROWS, columns=[stored[name].name for name in wanted]):
-            yield Block(batch.num_rows, {name: _arrow(batch[stored[name].name]) for name in wanted})
+            yield Block(batch.num_rows, {name: as_column(batch[stored[name].name]) for name in wanted})
 
     units = {name: (field.metadata or {}).get(b"unit", b"").decode() for name, field in stored.items()}
     described = (file.schema_arrow.metadata or {}).get(b"table_meta_yaml", b"").decode()
     lists = [field.name for field in file.schema_arrow if pa.types.is_nested(field.type)]
     units |= described_units(described)
-    return Table(source=source, names=list(stored), blocks=blocks, units=units, notes=_passed(lists))
+    return Table(source=source, names=list(stored), blocks=blocks, units=units, notes=passed_over(lists))
 
 
 def described_units(described: str) -> dict[str, str]:
@@ -162,10 +101,10 @@ def fits_table(path: Path, source: str, stack: ExitStack) -> Table:
     def column(part: Any, name: str) -> pa.Array:
         position, described = stored[name]
         if isinstance(hdu, fits.TableHDU) and described.format.startswith("I"):  # astropy would make a blank 0
-            return _arrow(np.asarray(part)[part.dtype.names[position]])
+            return as_column(np.asarray(part)[part.dtype.names[position]])
         values = np.asarray(part.field(position))
         has_gaps = values.dtype.kind in "iu" and isinstance(described.null, int)
-        return _arrow(np.ma.masked_equal(values, described.null) if has_gaps else values)
+        return as_column(np.ma.masked_equal(values, described.null) if has_gaps else values)
 
     @_lenient_fits()
     def block(start: int, wanted: Sequence[str]) -> Block:
@@ -176,7 +115,7 @@ def fits_table(path: Path, source: str, stack: ExitStack) -> Table:
         return (block(start, wanted) for start in range(0, rows, BLOCK_ROWS))
 
     units = {name: stored[name][1].unit or "" for name in names}
-    notes = _passed(lists) + _first_of(len(tables))
+    notes = passed_over(lists) + _first_of(len(tables))
     return Table(source=source, names=names, blocks=blocks, units=units, title=hdu.name, notes=notes)
 
 
