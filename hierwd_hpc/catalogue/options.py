@@ -30,6 +30,13 @@ class ReadOptions(Options, title="reading the catalogue"):
     bands: Sequence[str] = option(
         (), "bands or surveys to use, such as sdss,gaia_g", "LIST", parsing=COMMA_SEPARATED, common=True
     )
+    data: str | None = option(
+        None,
+        "what to fit; by default photometry, if the table has any",
+        choices=("photometry", "spectroscopy", "both"),
+        formerly=None,
+        common=True,
+    )
     where: str | None = option(None, "rows to use, such as 'parallax > 10 and v_tan > 180'", "CONDITION", common=True)
     spectral_types: FilePath | None = option(None, "join spectral types from a table, by Gaia id or name", "TABLE")
     atmosphere: str | None = option(None, "for stars that have none; by default both are allowed", choices=("H", "He"))

@@ -44,9 +44,8 @@ def _is_short_mark(values: Floats) -> Booleans:
 def _is_mark(values: Floats, kind: Kind) -> Booleans:
     """Where nines can be a value, as in a parallax of 99.99 mas, they are one."""
     low, high = kind.nines
-    return cells.is_mark(values) & ~((low < values) & (values < high)) | (
-        _is_short_mark(-values) & (high == 0) & (kind.within[0] > -90)
-    )
+    marked = cells.is_mark(values) & ~((low < values) & (values < high))
+    return marked | _is_short_mark(-values) if kind.within[1] <= 50 else marked
 
 
 def _degrees(text: str, *, hours: bool) -> float:
@@ -179,9 +178,10 @@ class Rows:
         given, error = ~np.isnan(value), self._nothing()
         if pair.error:
             raw = self.numbers(pair.error, optional=pair.optional)
-            missing = (cells.is_mark(raw) & ~((raw > 0) & (raw < kind.nines[1] / 20))) | (
-                (raw == 0) & pair.zero_is_missing
-            )
+            missing = cells.is_mark(raw) & ~((raw > 0) & (raw < np.abs(value / pair.scale)))  # 6000 +- 100 is real
+            if pair.optional:
+                value[missing] = np.nan
+            missing |= (raw == 0) & pair.zero_is_missing
             error = np.where(missing | ~given, np.nan, raw * pair.scale)
             refuse(
                 error,
@@ -282,7 +282,7 @@ class Rows:
         return np.select([helium == 0, helium == 1], ["H", "He"], "unknown").astype(object)
 
     def v_tan(self, keys: Sequence[str]) -> Floats:
-        """Tangential velocity in km/s from the proper motions `keys`; NaN without a positive parallax or a distance modulus."""
+        """In km/s, from the proper motions `keys`; NaN without a positive parallax or a distance modulus."""
         for key in keys:
             self.numbers(self.layout.measured[key].value)  # here a bad cell matters
         motion = np.linalg.norm([self.values[key] for key in keys], axis=0)

@@ -32,7 +32,7 @@ class QuantitySearch:
             return self.mapped[key] or None
         spellings = ["ebmv"] if (key, self.dialect) == ("ebv", "montreal") else KINDS[key].spellings.split()
         free = [name for name in self.names.every(*spellings) if name not in self.mapped.values()]
-        return next((name for name in free if letters(name) not in ("RV" * ("_" in name), "Rv")), None)  # not A/E
+        return next((name for name in free if name not in ("R_V", "Rv", "R(V)")), None)  # those are of dust
 
     def pair(self, key: str) -> Measured | None:
         if not (column := self.column(key)):

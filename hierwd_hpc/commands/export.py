@@ -1,5 +1,6 @@
 """`export`: a run as a table, with one row for each row of its catalogue."""
 
+import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +19,7 @@ from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import check_replaceable
+from hierwd_hpc.tables.kinds import as_kind, kinds_of
 from hierwd_hpc.tables.writer import check_destination, write_table
 
 if TYPE_CHECKING:
@@ -44,7 +46,8 @@ def export(arguments: ExportArguments) -> None:
     if star is not None:
         raise InputError("--star picks the chain for a .res file: drop it to export a table")
     check_destination(table)
-    write_table(table, _blocks(store), units=_units(next(_blocks(store))), rows=len(store))
+    first = next(blocks := _blocks(store))
+    write_table(table, itertools.chain([first], blocks), units=_units(first), rows=len(store))
 
 
 def star_table(run: str | os.PathLike[str]) -> "Table":
@@ -62,12 +65,8 @@ def star_table(run: str | os.PathLike[str]) -> "Table":
 
 
 def _units(columns: dict[str, np.ndarray]) -> dict[str, str]:
-    return {
-        name: unit
-        for name in columns
-        for part, unit in _UNITS.items()
-        if part in name and columns[name].dtype != object
-    }
+    ours = itertools.takewhile(lambda name: name != "note", columns)  # the catalogue's own columns follow the note
+    return {name: unit for name in ours for part, unit in _UNITS.items() if part in name}
 
 
 def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
@@ -76,6 +75,7 @@ def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
         pooled |= {
             f"{method.replace('-', '_')}_{name}": values for name, values in _pooled(store, method, found).items()
         }
+    kinds = kinds_of(map(store.extra, store.blocks))
     for block in store.blocks:
         fits, flags = store.summary(block), store.flags(block)
         spelled = {bits: "|".join(flag_names(bits)) for bits in np.unique(flags).tolist()}
@@ -90,7 +90,7 @@ def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
         columns |= {name: values[store.rows(block)] for name, values in pooled.items()}
         columns["note"] = store.read("stars/note", block)
         taken = {name.lower() for name in columns}
-        extra = store.extra(block)
+        extra = {name: as_kind(texts, kinds[name]) for name, texts in store.extra(block).items()}
         yield columns | {f"input_{name}" if name.lower() in taken else name: extra[name] for name in extra}
 
 

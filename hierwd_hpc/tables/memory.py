@@ -80,7 +80,8 @@ def as_column(values: Any) -> cells.Column:
     if array.dtype.kind == "f":
         return np.where(mask, np.nan, array).astype(np.float32 if array.itemsize == 4 else float)
     if mask.any():
-        return np.where(mask, None, cells.texts(array) if array.dtype.kind == "b" else array.astype(object))
+        array = cells.texts(array) if array.dtype.kind == "b" else array.astype(object)
+        array[mask] = None
     return array
 
 

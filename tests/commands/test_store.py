@@ -53,8 +53,10 @@ def test_a_store_of_each_released_format_opens_whole(tmp_path, archive):
     run = tmp_path / "run.zarr"
     assert json.loads((tmp_path / "summary.json").read_text()).items() <= dict(hierwd_hpc.summary(run)).items()
     table, then = hierwd_hpc.star_table(run), Table.read(tmp_path / "stars.parquet")
+    assert table["true_log_age"].dtype == float
     for name in then.colnames:
-        np.testing.assert_array_equal(table[name], then[name], err_msg=name)
+        kind = float if name.startswith("true_") else None  # the release gave kept columns as text
+        np.testing.assert_array_equal(table[name], np.asarray(then[name], kind), err_msg=name)
     assert np.isfinite(hierwd_hpc.open_run(run).load()["posterior"]["log_age"]).all()
     assert np.isfinite(hierwd_hpc.open_run(tmp_path / "study").load()["truth"]).all()
     again = hierwd_hpc.pool(run, selection="none", progress=False)["population"]["fb"]["gamma"]

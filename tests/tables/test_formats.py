@@ -19,7 +19,7 @@ from catalogue.samples import ASCII, CLEAN, GAIA_ID, account, assert_clean, magn
 
 from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables import delimited, formats, table, typed
+from hierwd_hpc.tables import delimited, files, table, typed
 from hierwd_hpc.tables.formats import read_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*generating an ID")
@@ -258,7 +258,7 @@ def test_limits_on_rows_and_columns(kind, stars, tmp_path, monkeypatch):
 
 def test_limits_on_bytes(monkeypatch):
     assert "has a line of over" in refusal("x" * (delimited.MAX_LINE + 1))
-    monkeypatch.setattr(formats, "MAX_UNPACKED", 2**20)
+    monkeypatch.setattr(files, "MAX_UNPACKED", 2**20)
     assert "unpacks to over" in refusal(gzip.compress(b"\n" * 2**22))
 
 
