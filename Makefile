@@ -13,6 +13,7 @@ test: .venv/for-development
 lint: .venv/for-development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 install: .venv/for-development

@@ -1,8 +1,12 @@
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import settings
+
+import hierwd_hpc
+from hierwd_hpc.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -28,3 +32,23 @@ def shared():
     if not (folder / "reference").is_dir():
         pytest.skip("the reference data are not in ../shared or $HIERWD_SHARED")
     return folder
+
+
+@pytest.fixture
+def hierwd(capsys):
+    """Runs the command in this process, and checks its exit status."""
+
+    def run(*words, status=0):
+        found = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        assert found == status, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def catalogue(tmp_path_factory):
+    path = tmp_path_factory.mktemp("catalogue") / "stars.csv"
+    hierwd_hpc.simulate(12, path, preset="halo", gamma=10.0)
+    return path

@@ -6,7 +6,6 @@ hierwd summary run.zarr --json
 
 import argparse
 import json
-import logging
 
 import hierwd_hpc
 
@@ -18,7 +17,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     summary = hierwd_hpc.summary(args.run)
-    for name, found in (summary["population"] | summary.get("groups", {})).items():
-        for warning in found["warnings"]:
-            logging.getLogger(__name__).warning("%s: %s", name, warning)
     print(json.dumps(summary, indent=1) if args.json else summary)

@@ -1,5 +1,6 @@
 """What each command accepts. These classes are both the public functions' signatures and the commands' flags."""
 
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,10 @@ class Computing(Options, title="computing"):
         None, "a cluster file (see `hierwd templates`), or a scheduler's address or file", "FILE", common=True
     )
     progress: bool = option(True, "show progress", flag="--quiet")
+
+    def tell(self, line: str) -> None:
+        if self.progress:
+            print(line, file=sys.stderr)
 
     def runner(self) -> "Runner":
         from hierwd_hpc.cluster import Runner

@@ -11,14 +11,15 @@ import numpy as np
 from hierwd_hpc.commands.arguments import ExportArguments
 from hierwd_hpc.commands.pool.groups import group_labels
 from hierwd_hpc.population.derived import gyr
-from hierwd_hpc.population.result import LEVELS
+from hierwd_hpc.stars.chains import res_text
 from hierwd_hpc.stars.curves import AGE_SUMMARY
-from hierwd_hpc.stars.flags import flag_names
+from hierwd_hpc.stars.flags import NOT_FITTED, flag_names
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
-from hierwd_hpc.support.outputs import check_replaceable
+from hierwd_hpc.support.outputs import check_replaceable, written_whole
+from hierwd_hpc.support.text import LEVELS
 from hierwd_hpc.tables.kinds import as_kind, kinds_of
 from hierwd_hpc.tables.writer import check_destination, write_table
 
@@ -39,9 +40,7 @@ def export(arguments: ExportArguments) -> None:
     store.require_finished()
     check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=arguments.overwrite)
     if table.suffix.lower() == ".res":
-        from hierwd_hpc.commands.pool.chain_files import write_res
-
-        write_res(store, table, star=None if star is None else str(star))
+        _write_res(store, table, star)
         return
     if star is not None:
         raise InputError("--star picks the chain for a .res file: drop it to export a table")
@@ -62,6 +61,28 @@ def star_table(run: str | os.PathLike[str]) -> "Table":
         {name: each.astype(str) if each.dtype == object else each for name, each in joined.items()},
         units=_units(joined),
     )
+
+
+def _write_res(store: RunStore, path: Path, star: str | int | None) -> None:
+    """Write one star's draws as the main run of a `.res`. `star` is its name or its row, counted from 1.
+
+    The run keeps no log posterior, so logPost is 0, as is any other column that it has no draws of.
+    """
+    if star is None and len(store) > 1:
+        raise InputError(f"a .res holds one star and this run has {len(store):,}: choose one with --star")
+    block, place = divmod(0 if star is None else store.row_of(str(star)), store.block_size)
+    log_age, feh, distmod = (store.draws(name, block)[place] for name in ("log_age", "feh", "distmod"))
+    if store.flags(block)[place] & int(NOT_FITTED):
+        raise InputError(f"that star has no chain ({store.read('stars/note', block)[place]}): choose another")
+    if not (drawn := ~np.isnan(log_age)).any():
+        raise InputError(f"{store.path} keeps no draws: fit with --draws 1000 or more")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: the folder {path.parent} does not exist; create it or choose another")
+    av = np.full(len(log_age), np.nan_to_num(store.stars(block, extra=False).av[place]))
+    columns = {"logAge": log_age, "FeH": feh, "modulus": distmod + av, "absorption": av, "logPost": 0 * av}
+    text = res_text({name: np.nan_to_num(values[drawn]) for name, values in columns.items()})
+    with written_whole(path) as unfinished:
+        unfinished.write_text(text, encoding="ascii")
 
 
 def _units(columns: dict[str, np.ndarray]) -> dict[str, str]:

@@ -1,11 +1,7 @@
 """`fit`: from a catalogue to a store of every star's posterior, and on to the population."""
 
 import math
-import os
-import shutil
-import sys
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,22 +11,23 @@ from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.reader import read_catalogue
-from hierwd_hpc.cluster import Runner, TasksFailed
+from hierwd_hpc.cluster import Runner
+from hierwd_hpc.cluster.filling import fill_blocks, prepare_to_fill, require_room
 from hierwd_hpc.commands.arguments import FitArguments
 from hierwd_hpc.commands.pool import pool_store
 from hierwd_hpc.commands.pool.populations import resolved
-from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.options import PoolOptions
+from hierwd_hpc.report.summary import Summary, summarise_store
 from hierwd_hpc.stars.fits import Engine
-from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
-from hierwd_hpc.store import BlockStore, RunStore
+from hierwd_hpc.stars.plugin import make_engine
+from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.provenance import provenance
-from hierwd_hpc.support.errors import InputError, whole_number
+from hierwd_hpc.support.errors import whole_number
 from hierwd_hpc.support.options import takes
-from hierwd_hpc.support.version import __version__
+from hierwd_hpc.support.outputs import free_bytes
 
 _DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
 
@@ -47,10 +44,9 @@ def fit(arguments: FitArguments) -> Summary:
     """
     with arguments.runner() as runner:
         job, pooling = _prepare(arguments)
-        tell = partial(print, file=sys.stderr) if arguments.progress else lambda line: None
         for line in job.attrs["reading"]:
-            tell(line)
-        return job.run(runner, pooling, overwrite=arguments.overwrite, tell=tell)
+            arguments.tell(line)
+        return job.run(runner, pooling, overwrite=arguments.overwrite, tell=arguments.tell)
 
 
 @takes(FitArguments)
@@ -106,12 +102,7 @@ class Job:
 
     def run(self, runner: Runner, pooling: PoolOptions, *, overwrite: bool, tell: Callable[[str], None]) -> Summary:
         blocks, pending = self.blocks(overwrite)
-        needed, free = self.expected_bytes * pending // blocks, free_bytes(self.out)
-        if needed > free:
-            raise InputError(
-                f"{self.out} needs up to {needed / 1e9:.2f} GB and its disk has {free / 1e9:.2f} GB free: "
-                "lower --draws, or choose another --out"
-            )
+        require_room(self.out, self.expected_bytes * pending // blocks, "lower --draws, or choose another --out")
         writing = RunStore.writing(self.out, self.settings, self._lay_out, overwrite=overwrite)
         with threadpool_limits(1), writing as store:
             store.write_inputs(RunStore.inputs_of(self.stars))
@@ -127,52 +118,10 @@ class Job:
         )
 
     def _fit_pending(self, store: RunStore, runner: Runner, tell: Callable[[str], None]) -> None:
-        pending = store.pending(verify=True)
-        if len(pending) < len(store.blocks):
-            tell(f"{self.out}: {len(store.blocks) - len(pending)} of {len(store.blocks)} blocks are already done")
-        if pending:
-            if (begun := store.attrs["versions"]["hierwd-hpc"]) != __version__:
-                raise InputError(f"{self.out} was begun by release {begun}: resume with that, or use --overwrite")
-            prepare_to_fill(store, self.engine, runner, tell)
+        pending = prepare_to_fill(store, self.engine, runner, tell)
         runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
         sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
         fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner)
-
-
-def prepare_to_fill(store: BlockStore, engine: Engine, runner: Runner, tell: Callable[[str], None]) -> None:
-    """Mark the store as unfinished, and compile the engine here so that each local worker need not."""
-    if store.attrs["finished"]:
-        store.update(finished=False)
-    if isinstance(engine, NativeEngine) and not runner.remote and not engine.is_compiled():
-        tell("compiling the engine, once for this machine")
-        engine.compile()
-
-
-def fill_blocks(store: BlockStore, write: Callable[[int], None], sizes: Mapping[int, int], runner: Runner) -> None:
-    """Call `write` on each block in `sizes`, which counts its stars, and finish the store or say what failed."""
-    pending = list(sizes)
-    try:
-        for _ in runner.map(partial(_recording_failure, store, write), pending, label="fitting", sizes=sizes.values()):
-            pass
-    except TasksFailed as failed:
-        for index, cause in failed.causes.items():
-            store.record_failure(pending[index], cause)
-        block, cause = next(iter(store.failures().items()))
-        failed.args = (
-            f"{len(failed.causes)} of {len(store.blocks)} blocks failed, and the others are stored. "
-            f"Block {block}: {cause}. Mend the cause and run the same command again",
-        )
-        raise
-    store.finish()
-
-
-def _recording_failure(store: BlockStore, write: Callable[[int], None], block: int) -> None:
-    try:
-        write(block)
-    except Exception as error:
-        with suppress(OSError):  # the store itself may be what failed
-            store.record_failure(block, f"{type(error).__name__}: {error}")
-        raise
 
 
 def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
@@ -185,7 +134,8 @@ def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
     model, reading = Model.from_preset(**arguments.given(Model)), ReadOptions(**arguments.given(ReadOptions))
     pooling = PoolOptions(**arguments.given(PoolOptions))
     physics, out = load_physics(model), Path(arguments.out).expanduser()
-    engine, draws, block_size = make_engine(arguments.engine, model, out), arguments.draws, arguments.block_size
+    engine, draws = make_engine(arguments.engine, model, RunStore.log_folder(out)), arguments.draws
+    block_size = arguments.block_size
     if block_size is None:
         block_size = max(min(engine.block_size, _DRAWS_PER_BLOCK // max(draws, 1)), 1)
     whole_number("--block-size", block_size, 1, min(2**16, 16 * _DRAWS_PER_BLOCK // max(draws, 1)))
@@ -214,18 +164,3 @@ def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
         attrs=attrs,
     )
     return job, pooling
-
-
-def make_engine(choice: Any, model: Model, out: Path) -> Engine:
-    if isinstance(choice, str) and choice == "native":
-        return NativeEngine(model)
-    from hierwd_hpc.stars.plugin import external_engine
-
-    return external_engine(choice, model, RunStore.log_folder(out))
-
-
-def free_bytes(path: Path) -> int:
-    folder = next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"{path}: cannot write in {folder}; choose another --out")
-    return shutil.disk_usage(folder).free

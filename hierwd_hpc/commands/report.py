@@ -4,21 +4,20 @@ Each kind of result has a module that returns a `page.Page`, drawn in the manner
 """
 
 import io
-import os
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from hierwd_hpc.commands.arguments import FigureArguments, ReportArguments
-from hierwd_hpc.commands.normal import PooledEstimates
+from hierwd_hpc.population.estimates import PooledEstimates
 from hierwd_hpc.report.page import MARK, Page
 from hierwd_hpc.report.style import styled
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import BlockStore
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
-from hierwd_hpc.support.outputs import check_replaceable, written_whole
+from hierwd_hpc.support.outputs import check_replaceable, free_bytes, written_whole
 
 _METADATA = {"pdf": {"Creator": MARK, "CreationDate": None}, "png": {"Software": MARK}}
 
@@ -79,9 +78,7 @@ def _page(arguments: FigureArguments) -> Page:
 def _check_place(path: Path, *, overwrite: bool) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder: choose another name")
-    folder = next(each for each in path.absolute().parents if each.exists())
-    if not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"{path}: cannot write in {folder}; choose another place")
+    free_bytes(path.parent)
     check_replaceable(path, "part of a report", MARK.encode(), overwrite=overwrite)
 
 

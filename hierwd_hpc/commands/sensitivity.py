@@ -13,10 +13,10 @@ from hierwd_hpc.cluster import Runner
 from hierwd_hpc.commands.arguments import SensitivityArguments
 from hierwd_hpc.commands.fit import Job
 from hierwd_hpc.commands.pool import pool_store
-from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.options import PoolOptions, TooFewStars
+from hierwd_hpc.report.summary import Summary, summarise_store
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim

@@ -1,6 +1,5 @@
 """`run_study`: from a design to a store of every replicate, and on to the tables."""
 
-import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,11 +9,13 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.cluster import Runner
+from hierwd_hpc.cluster.filling import fill_blocks, prepare_to_fill, require_room, require_this_release
 from hierwd_hpc.commands.arguments import StudyArguments
-from hierwd_hpc.commands.fit import fill_blocks, free_bytes, make_engine, prepare_to_fill
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import Engine
+from hierwd_hpc.stars.plugin import make_engine
+from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import STUDY_STORE, kind_of
 from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.study.design import Design
@@ -25,8 +26,7 @@ from hierwd_hpc.study.store import StudyStore
 from hierwd_hpc.study.sweep import read_design
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
-from hierwd_hpc.support.outputs import check_replaceable
-from hierwd_hpc.support.version import __version__
+from hierwd_hpc.support.outputs import check_replaceable, free_bytes
 
 _STARS_PER_BLOCK = 50  # under a second of the native engine's work, which is mostly pooling
 _MOST_BLOCKS = 5000  # beyond this the native engine's blocks grow, to spare the file system
@@ -45,8 +45,7 @@ def run_study(arguments: StudyArguments) -> Results:
     another design is refused unless `overwrite` is set.
     """
     with arguments.runner() as runner:
-        tell = partial(print, file=sys.stderr) if arguments.progress else lambda line: None
-        return Study.of(arguments).run(runner, tell)
+        return Study.of(arguments).run(runner, arguments.tell)
 
 
 @takes(StudyArguments)
@@ -75,7 +74,8 @@ class Study:
         if folder.is_file() or kind_of(folder) is not None or (folder / RESULTS).is_dir():
             raise InputError(f"{folder} exists and is not the folder of a study: choose another --out")
         check_replaceable(folder / RESULTS, "a study's results", MARK, overwrite=overwrite)
-        return cls(design, make_engine(arguments.engine, design.fitting, folder / STUDY_STORE), folder, overwrite)
+        engine = make_engine(arguments.engine, design.fitting, RunStore.log_folder(folder / STUDY_STORE))
+        return cls(design, engine, folder, overwrite)
 
     @property
     def path(self) -> Path:
@@ -102,10 +102,10 @@ class Study:
 
     def run(self, runner: Runner, tell: Callable[[str], None]) -> Results:
         plan, earlier = self.plan(), self._earlier()
-        if (needed := plan["store_bytes"] * plan["pending_blocks"] // plan["blocks"]) > plan["free_bytes"]:
-            raise InputError(f"{self.folder} needs {needed / 1e9:.2f} GB, more than is free: choose another --out")
-        if earlier and plan["pending_blocks"] and (begun := earlier.attrs["versions"]["hierwd-hpc"]) != __version__:
-            raise InputError(f"{self.folder} was begun by release {begun}: go on with that, or use --overwrite")
+        needed = plan["store_bytes"] * plan["pending_blocks"] // plan["blocks"]
+        require_room(self.folder, needed, "choose another --out")
+        if earlier and plan["pending_blocks"]:
+            require_this_release(earlier)
         grows = earlier is not None and earlier.groups != self.design.groups()
         writing = StudyStore.writing(self.path, self.settings, self._lay_out, overwrite=self.overwrite or grows)
         with threadpool_limits(1), writing as store:
@@ -142,12 +142,9 @@ class Study:
             store.inherit(earlier)
 
     def _run_pending(self, store: StudyStore, runner: Runner, tell: Callable[[str], None]) -> None:
-        design, pending = self.design, store.pending(verify=True)
-        if len(pending) < len(store.blocks):
-            tell(f"{self.folder}: {len(store.blocks) - len(pending)} of {len(store.blocks)} blocks are already done")
+        design, pending = self.design, prepare_to_fill(store, self.engine, runner, tell)
         if pending:
             (self.folder / RESULTS).unlink(missing_ok=True)
-            prepare_to_fill(store, self.engine, runner, tell)
         runner.require(partial(_checksums, design), self.settings["tables"], "model tables")
         sizes = {block: sum(design.settings[name].stars for name, _ in store.groups_in(block)) for block in pending}
         fill_blocks(store, partial(_run_block, store, design, self.engine), sizes, runner)

@@ -22,6 +22,7 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.physics.sources import Sources
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.version import PAPER
 
 # The prior on log10 ZAMS mass is this normal (Miller & Scalo 1979).
 IMF_MEAN, IMF_SD = -1.02, 0.67729
@@ -78,7 +79,7 @@ class Physics:
 @lru_cache(maxsize=16)
 def load_physics(model: Model) -> Physics:
     sources = Sources(model.model_dir)
-    sources.cite("Si et al. 2017, MNRAS 468, 4374", "Miller & Scalo 1979, ApJS 41, 513")
+    sources.cite(PAPER, "Miller & Scalo 1979, ApJS 41, 513")
     try:
         atmospheres = load_atmospheres(model.atmospheres, sources)
         cooling = load_cooling(model.cooling, sources)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr
 
-from hierwd_hpc.physics.ages import QUANTILES
-from hierwd_hpc.population.result import LEVELS
+from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.text import LEVELS
 
 _LN10 = np.log(10)
 _NO_LIMITS = (-np.inf, np.inf)
@@ -21,6 +21,11 @@ _OLDEST = 1e30  # Gyr; keeps the far tail of two or three stars finite
 
 def gyr(log_age: Floats | float) -> Floats:
     return 10 ** np.minimum(np.asarray(log_age) - 9, np.log10(_OLDEST))
+
+
+def age_limits(grid: AgeGrid, selection: Floats | None) -> tuple[float, float]:
+    """The paper's normal runs past the age limits. Under a selection it ends at them."""
+    return _NO_LIMITS if selection is None else (grid.min_log_age, grid.max_log_age)
 
 
 def moments_gyr(gamma: Floats, tau: Floats, limits: tuple[float, float] = _NO_LIMITS) -> tuple[Floats, Floats]:

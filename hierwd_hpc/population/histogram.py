@@ -22,10 +22,11 @@ from scipy.special import softmax
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.population import hamiltonian
 from hierwd_hpc.population.mixture import Mixture, star_ages
-from hierwd_hpc.population.result import LEVELS, Pooled, summary_of_draws
+from hierwd_hpc.population.result import Pooled, summary_of_draws
 from hierwd_hpc.population.source import NOTHING, Curves, curve_keys
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.diagnostics import effective_size, r_hat
+from hierwd_hpc.support.text import LEVELS
 
 _BAND = {"p2.5": 0.025, **dict(zip(LEVELS, QUANTILES, strict=True)), "p97.5": 0.975}
 _FREEDOM = 4.0  # of the Student's t

@@ -21,12 +21,13 @@ from scipy.special import logsumexp
 
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.population.mixture import SMALLEST, Mixture, star_ages
-from hierwd_hpc.population.result import LEVELS, TAU_POWER, Pooled
+from hierwd_hpc.population.result import TAU_POWER, Pooled
 from hierwd_hpc.population.source import NOTHING, Curves, CurvesInMemory, curve_keys, sample
 from hierwd_hpc.population.zoom import Axis, Grid, zoom
 from hierwd_hpc.stars.curves import resolved_tau
-from hierwd_hpc.stars.seeds import mix
 from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.splitmix import mix
+from hierwd_hpc.support.text import LEVELS
 
 # The paper's prior on tau is unbounded, and 10 dex is as good. With a selection or outliers the likelihood
 # levels off as tau grows, so the prior must end; gamma then stays within the age limits too.

@@ -8,10 +8,10 @@ import numpy as np
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.population.mixture import Mixture
 from hierwd_hpc.support.arrays import Floats, Labelled
+from hierwd_hpc.support.text import LEVELS
 
 # EB takes the mode of p(gamma, tau) * tau ** power: the mode in tau, in log tau or in 1 / tau.
 TAU_POWER = {"eb": 0, "eb-log": 1, "eb-inv": 2}
-LEVELS = ("p16", "p50", "p84")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hierwd_hpc.physics.ages import AgeGrid
-from hierwd_hpc.stars.seeds import mix
 from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.splitmix import mix
 
 # From some curves, (star, bin): an array to add up over all stars, and rows to collect.
 Step = Callable[[Floats], tuple[Floats, Floats]]

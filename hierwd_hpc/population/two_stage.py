@@ -28,6 +28,7 @@ from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import inline, kernel
 from hierwd_hpc.support.diagnostics import effective_size, r_hat
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.splitmix import STEP, mix
 
 CHAINS = 4
 LENGTH = 10_000  # kept draws of gamma and tau in each chain
@@ -144,12 +145,9 @@ def _canonical_order(draws: AgeDraws) -> tuple[Integers, Integers]:
 
 @inline
 def _two_uniforms(state: np.uint64) -> tuple[np.uint64, float, float]:
-    """The next state of SplitMix64 (Steele, Lea & Flood 2014), and the halves of its output."""
-    state += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits ^= bits >> np.uint64(31)
-    return state, float(bits >> np.uint64(32)) / 2**32, float(bits & np.uint64(0xFFFFFFFF)) / 2**32
+    """The next state, and two uniform numbers from the halves of its random bits."""
+    bits = mix(state)
+    return state + STEP, float(bits >> np.uint64(32)) / 2**32, float(bits & np.uint64(0xFFFFFFFF)) / 2**32
 
 
 @inline

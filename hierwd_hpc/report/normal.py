@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hierwd_hpc.commands.normal import PooledEstimates, digits_for
 from hierwd_hpc.population import normal
+from hierwd_hpc.population.estimates import PooledEstimates, digits_for
 from hierwd_hpc.population.normal import Profile
 from hierwd_hpc.population.result import TAU_POWER
 from hierwd_hpc.report.marks import line_of
@@ -14,6 +14,7 @@ from hierwd_hpc.report.results import ALONE, ends, representatives
 from hierwd_hpc.report.style import BLUE, GREY, INK, LOOKS, PALE, legend, literal, panels
 from hierwd_hpc.report.tables import GAMMA, HOW_TO_READ, TAU, quoted
 from hierwd_hpc.support.arrays import Integers
+from hierwd_hpc.support.version import PAPER
 
 _SHOWN = 24
 _MOST_NUMBERS = 5_000_000  # in a profile, which has one for each estimate at each tau
@@ -43,7 +44,7 @@ def normal_page(pooled: PooledEstimates) -> Page:
         [
             Section("Population", [*summary[: len(population)], _profiles(pooled, profile)]),
             Section("Shrinkage", shrunk),
-            Section("Papers to cite", [Bullets(["Si et al. 2017, MNRAS 468, 4374"])]),
+            Section("Papers to cite", [Bullets([PAPER])]),
         ],
     )
 

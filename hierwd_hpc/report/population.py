@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from hierwd_hpc.commands.pool.populations import age_limits, stored_prior
-from hierwd_hpc.population.derived import gyr, history_moments_gyr, moments_gyr
+from hierwd_hpc.population.derived import age_limits, gyr, history_moments_gyr, moments_gyr
 from hierwd_hpc.report.marks import age_range, bulk, cloud, forest, forest_height, line_of, scale_ages
 from hierwd_hpc.report.page import Plot
 from hierwd_hpc.report.results import ALONE, Results, ends
 from hierwd_hpc.report.style import AGE, BLUE, GAMMA, GREY, INK, LOOKS, PALE, TAU, VERMILION, legend, panels
 from hierwd_hpc.stars.chains import evenly
+from hierwd_hpc.store.priors import stored_prior
 from hierwd_hpc.support.arrays import Floats
 
 _MOST_GROUPS = 30

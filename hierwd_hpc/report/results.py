@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.population.derived import gyr
-from hierwd_hpc.population.result import LEVELS
 from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
+from hierwd_hpc.support.text import LEVELS
 
 ALONE = "case-by-case"
 

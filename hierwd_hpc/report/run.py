@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hierwd_hpc.commands.pool.chain_files import row_of
-from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.report import population, sample, stars, tables
 from hierwd_hpc.report.page import Bullets, Page, Part, Section, Text
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
+from hierwd_hpc.report.summary import Summary, summarise_store
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.text import counted, listed
 
 _DETAILED = 4  # stars, unless the user chooses
 _HOW_NOT_WHAT = ("algorithm", "approach", "iterations", "bootstrap", "seed")  # of pooling's options
@@ -20,7 +20,7 @@ def run_page(store: RunStore, chosen: Sequence[str]) -> Page:
     store.require_finished()
     if len(chosen) > stars.LISTED:
         raise InputError(f"a report shows at most {stars.LISTED} stars in detail, not {len(chosen):,}: choose fewer")
-    results = Results(store, list(dict.fromkeys(row_of(store, star) for star in chosen)))
+    results = Results(store, list(dict.fromkeys(map(store.row_of, chosen))))
     summary = summarise_store(store)
     sections = [
         Section(_title(results, methods), list(_population(results, methods, summary))) for methods in _alike(results)
@@ -40,7 +40,7 @@ def _lead(results: Results, summary: Summary) -> str:
     counts, model = summary["stars"], results.store.model
     how = f"fitted under the preset {model.preset}" if model else "with chains that were fitted elsewhere"
     pooled = f"{counts['pooled']:,}" if results.populations else "none"
-    return f"{counts['total']:,} star{'s' * (counts['total'] != 1)}: {counts['fitted']:,} {how}, and {pooled} pooled."
+    return f"{counted(counts['total'], 'star')}: {counts['fitted']:,} {how}, and {pooled} pooled."
 
 
 def _alike(results: Results) -> list[list[str]]:
@@ -60,7 +60,7 @@ def _title(results: Results, methods: Sequence[str]) -> str:
 def _population(results: Results, methods: Sequence[str], summary: Summary) -> Iterator[Part]:
     found, first = {method: results.populations[method] for method in methods}, methods[0]
     varied = {method: each for method, each in summary.get("sensitivity", {}).items() if method in methods}
-    left_out = ", ".join(f"{count:,} {reason}" for reason, count in found[first]["left_out"].items())
+    left_out = listed(found[first]["left_out"])
     yield Text(
         f"The results describe {found[first]['describes']}. They come from {found[first]['stars']:,} of the stars."
         + f" Left out: {left_out}." * bool(left_out)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hierwd_hpc.commands.pool.populations import stored_prior
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.report.marks import age_range, cloud, forest, forest_height, line_of, scale_ages
@@ -12,6 +11,7 @@ from hierwd_hpc.report.page import Plot
 from hierwd_hpc.report.results import ALONE, Results
 from hierwd_hpc.report.style import AGE, BLUE, INK, PALE, VERMILION, WIDTH, legend, literal, panels
 from hierwd_hpc.stars.chains import evenly
+from hierwd_hpc.store.priors import stored_prior
 from hierwd_hpc.support.arrays import Floats
 
 LISTED = 24  # stars in the table and among the intervals

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.commands.summary import interval
-from hierwd_hpc.population.result import LEVELS
 from hierwd_hpc.report.page import Table
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
 from hierwd_hpc.stars.flags import Flag, flag_names
+from hierwd_hpc.support.text import LEVELS, interval
 
 GAMMA, TAU = "\N{GREEK SMALL LETTER GAMMA}", "\N{GREEK SMALL LETTER TAU}"
 HOW_TO_READ = "Medians with 68.3% intervals, or estimates ± bootstrap errors."

@@ -10,6 +10,7 @@ from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
 from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.text import LEVELS
 
 Chain = Mapping[str, Floats]  # `log_age` and any others of fits.DRAWN, each (draw,)
 AgePrior = tuple[float, float] | None  # the mean and standard deviation of a normal, or flat
@@ -39,7 +40,7 @@ def enter_chain(fits: Fits, star: int, chain: Chain, grid: AgeGrid, age_prior: A
         fits.drawn(name)[star, : len(kept)] = chain[name][kept]
         values = chain[name][np.isfinite(chain[name])]
         if len(values):
-            levels = zip(("p16", "p50", "p84"), np.quantile(values, QUANTILES), strict=True)
+            levels = zip(LEVELS, np.quantile(values, QUANTILES), strict=True)
             for statistic, value in (("mean", values.mean()), ("sd", values.std()), *levels):
                 if f"{name}_{statistic}" in SUMMARY:
                     fits.column(f"{name}_{statistic}")[star] = value

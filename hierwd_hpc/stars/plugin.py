@@ -1,4 +1,4 @@
-"""Choosing an engine other than the native one: BASE-9, or a fitter of the user's."""
+"""Choosing an engine: the native one, BASE-9, or a fitter of the user's."""
 
 import importlib
 import sys
@@ -19,8 +19,10 @@ from hierwd_hpc.support.errors import InputError, unknown
 EngineChoice = str | Base9 | Fitter
 
 
-def external_engine(choice: EngineChoice, model: Model, log_folder: Path) -> Engine:
-    """The engine for "base9", `Base9(...)`, "module:object" or a fitter."""
+def make_engine(choice: EngineChoice, model: Model, log_folder: Path) -> Engine:
+    """The engine for "native", "base9", `Base9(...)`, "module:object" or a fitter."""
+    if isinstance(choice, str) and choice == "native":
+        return NativeEngine(model)
     log_folder = Path(log_folder).absolute()
     if isinstance(choice, Base9) or choice == "base9":
         return base9_engine(choice if isinstance(choice, Base9) else Base9(), model, log_folder)
@@ -56,7 +58,7 @@ def restore_engine(
         return base9_engine(replace(now, **recorded), model, Path(log_folder).absolute())
     if choice is None:
         raise InputError(f"this run was fitted by {name!r}: to let that code run again, name it with --engine")
-    return external_engine(choice, model, log_folder)
+    return make_engine(choice, model, log_folder)
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hierwd_hpc.stars.photometry import SCALARS, Stars
-
-
-def mix(state: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """One step of SplitMix64 (Steele, Lea & Flood 2014)."""
-    state = state + np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state ^ (state >> np.uint64(31))
+from hierwd_hpc.support.splitmix import mix
 
 
 def star_seeds(stars: Stars, seed: int) -> NDArray[np.uint64]:

@@ -1,6 +1,6 @@
 """Catalogues drawn from the model, with the true values beside the measurements."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.cooling import MASSES
 from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
-from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.arrays import Booleans, Floats
 from hierwd_hpc.support.errors import InputError
 
 # The errors of the paper's simulation, in magnitudes.
@@ -53,6 +53,20 @@ def truncated_normal(mean: float, sd: float, low: float, high: float) -> Draw:
     return draw
 
 
+def _evolve(
+    physics: Physics, log_age: Floats, log_mass_range: Iterable[float], rng: np.random.Generator
+) -> tuple[Floats, Booleans]:
+    """Draw a star of each age. Returns the fields of `Truth` up to the cooling age, and which are white dwarfs now."""
+    model, lifetimes, count = physics.model, physics.lifetimes, len(log_age)
+    poorest, richest = lifetimes.feh[[0, -1]]
+    feh = truncated_normal(float(np.clip(model.feh, poorest, richest)), model.feh_err, poorest, richest)(rng, count)
+    zams_mass = 10 ** truncated_normal(IMF_MEAN, IMF_SD, *log_mass_range)(rng, count)
+    wd_mass = physics.ifmr.wd_mass(zams_mass) + model.ifmr_scatter * rng.normal(size=count)
+    cooling_age = 10 ** (log_age - 9) - 10 ** (lifetimes.log_lifetime(zams_mass, feh) - 9)
+    exists = (cooling_age > 0) & (wd_mass > MASSES[0]) & (wd_mass < MASSES[-1])
+    return np.stack([log_age, feh, zams_mass, wd_mass, cooling_age]), exists
+
+
 def draw_white_dwarfs(
     physics: Physics, count: int, log_age: Draw, rng: np.random.Generator, *, helium_fraction: float = 0.0
 ) -> Truth:
@@ -61,28 +75,44 @@ def draw_white_dwarfs(
     Those that have cooled off the atmosphere tables are dropped too: this is the selection "white-dwarfs".
     """
     model, lifetimes = physics.model, physics.lifetimes
-    metals = truncated_normal(
-        float(np.clip(model.feh, *lifetimes.feh[[0, -1]])), model.feh_err, *lifetimes.feh[[0, -1]]
-    )
     lightest = lifetimes.log_zams_mass(model.max_log_age, lifetimes.feh).min()
-    log_masses = truncated_normal(IMF_MEAN, IMF_SD, lightest, np.log10(model.max_zams_mass))
     kept, found, born = [], 0, 0
     while found < count:
         batch = min(4 * count + 1000, 2**20)
-        ages, feh, zams = log_age(rng, batch), metals(rng, batch), 10 ** log_masses(rng, batch)
-        wd_mass = physics.ifmr.wd_mass(zams) + model.ifmr_scatter * rng.normal(size=batch)
-        cooling_age = 10 ** (ages - 9) - 10 ** (lifetimes.log_lifetime(zams, feh) - 9)
-        exists = (cooling_age > 0) & (ages >= model.min_log_age) & (ages <= model.max_log_age)
-        exists &= (wd_mass > MASSES[0]) & (wd_mass < MASSES[-1])
-        ages, feh, zams, wd_mass, cooling_age = np.stack([ages, feh, zams, wd_mass, cooling_age])[:, exists]
-        helium = rng.random(len(ages)) < helium_fraction
-        teff = 10 ** physics.log_teff(wd_mass, cooling_age, helium)
+        ages = log_age(rng, batch)
+        stars, exists = _evolve(physics, ages, (lightest, np.log10(model.max_zams_mass)), rng)
+        stars = stars[:, exists & (ages >= model.min_log_age) & (ages <= model.max_log_age)]
+        helium = rng.random(len(stars.T)) < helium_fraction
+        teff = 10 ** physics.log_teff(stars[3], stars[4], helium)
         warm = teff > np.array([table.teff_range[0] for table in physics.atmospheres])[helium.astype(int)]
-        kept.append(np.stack([ages, feh, zams, wd_mass, cooling_age, teff, helium])[:, warm])
+        kept.append(np.stack([*stars, teff, helium])[:, warm])
         found, born = found + int(warm.sum()), born + batch
         if born > 1e6 and found < 1e-4 * born:
             raise InputError("hardly any star of these ages is a white dwarf within the age limits: change gamma")
     return Truth(*np.concatenate(kept, axis=1)[:, :count])
+
+
+def white_dwarfs_of_age(
+    physics: Physics,
+    log_age: Floats,
+    zams_mass_range: tuple[float, float],
+    rng: np.random.Generator,
+    tries: int = 10_000,
+) -> Truth:
+    """A star that is not yet a white dwarf, or has cooled off the tables, keeps its age and draws again."""
+    found, waiting = np.zeros((7, len(log_age))), np.arange(len(log_age))
+    for _ in range(tries):
+        stars, exists = _evolve(physics, log_age[waiting], np.log10(zams_mass_range), rng)
+        teff = np.zeros(len(waiting))
+        teff[exists] = 10 ** physics.log_teff(stars[3, exists], stars[4, exists])
+        found[:6, waiting] = *stars, teff
+        waiting = waiting[teff <= physics.atmospheres[0].teff_range[0]]
+        if not waiting.size:
+            return Truth(*found)
+    raise InputError(
+        f"at a log age of {log_age[waiting[0]]:.3f}, hardly any star within zams_mass_range is a white dwarf on "
+        "the tables: change that range or log_age_range"
+    )
 
 
 def draw_distmods(scale: float, count: int, rng: np.random.Generator) -> Floats:

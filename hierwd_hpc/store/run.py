@@ -18,6 +18,7 @@ from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.blocks import BlockStore
 from hierwd_hpc.store.claims import lock_file
 from hierwd_hpc.support.arrays import Floats, Integers, Labelled
+from hierwd_hpc.support.errors import InputError
 
 _DROPPED_BITS = 8  # of a curve's 24: it keeps five digits, and compresses
 # The arrays that only some catalogues have: their dimensions, and the labels of the last one.
@@ -121,6 +122,17 @@ class RunStore(BlockStore):
     @cached_property
     def grid(self) -> AgeGrid:
         return AgeGrid(*self.attrs["age_grid"])
+
+    def row_of(self, star: str) -> int:
+        """The row of a star that is given by its name, or by its row counted from 1."""
+        rows = np.flatnonzero(self.read("star") == star)
+        if len(rows) > 1:
+            raise InputError(f"{len(rows)} stars are named {star!r}: give --star a row, such as {rows[0] + 1}")
+        if len(rows) == 1:
+            return int(rows[0])
+        if star.isdecimal() and 1 <= int(star) <= len(self):
+            return int(star) - 1
+        raise InputError(f"{self.path} has no star {star!r}: give --star a name, or a row from 1 to {len(self)}")
 
     def stars(self, block: int | None = None, *, extra: bool = True) -> Stars:
         """Here and below, no `block` means all stars."""

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from hierwd_hpc.commands.summary import columns
 from hierwd_hpc.study.design import ESTIMATORS, POOLED
+from hierwd_hpc.support.text import columns
 
 Row = dict[str, Any]  # of results.csv
 TITLES = {"eb": "EB", "eb-log": "EB-log", "eb-inv": "EB-inv", "fb": "FB", "case-by-case": "Case by case"}

@@ -2,7 +2,7 @@
 
 numba's own cache fails where the installation is read-only, is unsafe when several hosts share it over NFS,
 and misses edits to a function in another file. So each host gets a folder in the user's cache, named by a
-checksum of the kernels beside the one being compiled.
+checksum of the kernels beside the one being compiled and in this folder.
 """
 
 import hashlib
@@ -19,6 +19,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -58,8 +59,8 @@ def _cache_roots() -> Iterator[Path]:
 
 @cache
 def _cache_folder(package: Path) -> Path | None:
-    sources = (path.read_bytes() for path in sorted(package.glob("*.py")))
-    checksum = hashlib.sha256(b"".join(text for text in sources if re.search(rb"@(kernel|routine|inline)", text)))
+    sources = (path.read_bytes() for path in sorted({*package.glob("*.py"), *Path(__file__).parent.glob("*.py")}))
+    checksum = hashlib.sha256(b"".join(filter(re.compile(rb"@(kernel|routine|inline|anywhere)").search, sources)))
     checksum.update(os.fsencode(package))  # numba shares nothing between installations, so `is_cached` must not
     for root in _cache_roots():
         folder = root / f"{platform.node()}-{numba.__version__}-{checksum.hexdigest()[:16]}"
@@ -101,3 +102,8 @@ def routine(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A routine that the compiler merges into its callers."""
     return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+def anywhere(function: Function) -> Function:
+    """A plain function, which kernels can call too."""
+    return register_jitable(forceinline=True, **_INTERNAL)(function)

@@ -1,6 +1,8 @@
 """Guarding the files that a user names as output."""
 
+import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -8,6 +10,14 @@ from pathlib import Path
 from hierwd_hpc.support.errors import InputError
 
 _END = 2**16  # bytes; a table's header is at its start or, in Parquet, at its end
+
+
+def free_bytes(path: Path) -> int:
+    """On the disk where `path` is or would be. A place where nothing can be written is refused."""
+    folder = next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{path}: cannot write in {folder}; choose another place")
+    return shutil.disk_usage(folder).free
 
 
 def check_replaceable(path: Path, kind: str, mark: bytes, *, overwrite: bool) -> None:

@@ -130,7 +130,7 @@ def test_nothing_is_overwritten_unasked(hierwd, catalogue, tmp_path):
 
 
 def test_a_store_too_large_for_the_disk_is_refused(hierwd, catalogue, tmp_path, monkeypatch):
-    monkeypatch.setattr("hierwd_hpc.commands.fit.free_bytes", lambda path: 1000)
+    monkeypatch.setattr("hierwd_hpc.cluster.filling.free_bytes", lambda path: 1000)
     assert "--draws" in hierwd("fit", catalogue, "--out", tmp_path / "run", status=2).err
     assert not (tmp_path / "run").exists()
 

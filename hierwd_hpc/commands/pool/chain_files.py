@@ -1,8 +1,7 @@
-"""Chains that were fitted elsewhere, as a run; and a run's chain as a file for BASE-9's tools."""
+"""Chains that were fitted elsewhere, as a run."""
 
 import hashlib
 import logging
-import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,14 +15,15 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars import chains
 from hierwd_hpc.stars.chains import FLAT, PRIOR_COLUMNS, AgePrior, Chain
 from hierwd_hpc.stars.fits import DRAWN, Fits
-from hierwd_hpc.stars.flags import NOT_FITTED, Flag
+from hierwd_hpc.stars.flags import Flag
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.support.arrays import Integers, Strings
 from hierwd_hpc.support.diagnostics import autocorrelation_time
 from hierwd_hpc.support.errors import InputError, unknown
-from hierwd_hpc.support.outputs import written_whole
+from hierwd_hpc.support.options import FilePath
+from hierwd_hpc.support.version import PAPER
 from hierwd_hpc.tables.formats import read_columns
 
 log = logging.getLogger(__name__)
@@ -35,8 +35,6 @@ _MOST_DRAWS = 100_000  # of one star in the store; a longer chain is thinned
 _DRAWS_PER_BLOCK = 2**20
 _FEWEST_VALUES, _FEWEST_INDEPENDENT = 10, 50
 
-Source = str | os.PathLike[str]
-
 
 class _Imported(NamedTuple):
     name: str
@@ -45,8 +43,8 @@ class _Imported(NamedTuple):
 
 
 def import_chains(
-    paths: Sequence[Source],
-    out: Source,
+    paths: Sequence[FilePath],
+    out: FilePath,
     *,
     column: str | None = None,
     age_prior: tuple[float, float] | Mapping[str, tuple[float, float]] | None = None,
@@ -72,7 +70,7 @@ def import_chains(
     settings = {"chains": _checksum(found), "engine": {"name": "chains"}, "draws": draws, "seed": 0}
     source = str(files[0]) + (f" and {len(files) - 1:,} more" if len(files) > 1 else "")
     attrs = {"settings": settings, "source": source, "reading": [], **provenance()}
-    attrs["citations"] = ["Si et al. 2017, MNRAS 468, 4374"]
+    attrs["citations"] = [PAPER]
 
     def lay_out(path: Path) -> None:
         size = min(_DRAWS_PER_BLOCK // draws, 2048)
@@ -84,43 +82,6 @@ def import_chains(
             store.write_fits(block, _fits(found[store.rows(block)], grid, draws))
         store.finish()
     _warn_of_short_chains(found)
-
-
-def write_res(store: RunStore, path: Source, *, star: str | None = None) -> None:
-    """Write one star's draws as the main run of a `.res`. `star` is its name or its row, counted from 1.
-
-    The run keeps no log posterior, so logPost is 0, as is any other column that it has no draws of.
-    """
-    path, row = Path(path), row_of(store, star)
-    block, place = divmod(row, store.block_size)
-    log_age, feh, distmod = (store.draws(name, block)[place] for name in ("log_age", "feh", "distmod"))
-    if store.flags(block)[place] & int(NOT_FITTED):
-        raise InputError(f"that star has no chain ({store.read('stars/note', block)[place]}): choose another")
-    if not (drawn := ~np.isnan(log_age)).any():
-        raise InputError(f"{store.path} keeps no draws: fit with --draws 1000 or more")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: the folder {path.parent} does not exist; create it or choose another")
-    av = np.full(len(log_age), np.nan_to_num(store.stars(block, extra=False).av[place]))
-    columns = {"logAge": log_age, "FeH": feh, "modulus": distmod + av, "absorption": av, "logPost": 0 * av}
-    text = chains.res_text({name: np.nan_to_num(values[drawn]) for name, values in columns.items()})
-    with written_whole(path) as unfinished:
-        unfinished.write_text(text, encoding="ascii")
-
-
-def row_of(store: RunStore, star: str | None) -> int:
-    """The row of a star that is given by its name, or by its row counted from 1."""
-    if star is None:
-        if len(store) > 1:
-            raise InputError(f"a .res holds one star and this run has {len(store):,}: choose one with --star")
-        return 0
-    rows = np.flatnonzero(store.read("star") == star)
-    if len(rows) > 1:
-        raise InputError(f"{len(rows)} stars are named {star!r}: give --star a row, such as {rows[0] + 1}")
-    if len(rows) == 1:
-        return int(rows[0])
-    if str(star).isdecimal() and 1 <= int(star) <= len(store):
-        return int(star) - 1
-    raise InputError(f"{store.path} has no star {star!r}: give --star a name, or a row from 1 to {len(store)}")
 
 
 def _names(files: Sequence[Path]) -> list[str]:

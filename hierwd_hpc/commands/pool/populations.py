@@ -1,28 +1,22 @@
-"""From pooling's options to a fitted population, and from a stored one back to a prior on age."""
+"""From pooling's options to a fitted population, and to the words that describe it."""
 
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population import derived
 from hierwd_hpc.population.histogram import HistogramPopulation, fit_histogram
-from hierwd_hpc.population.mixture import Mixture
 from hierwd_hpc.population.options import MOST_BINS, PoolOptions
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.selection import Survey
 from hierwd_hpc.population.source import Curves
-from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError
-
-_PRIORS = 4000  # draws of the population in a figure; with fewer, those of small tau show as bumps
 
 
 def resolved(options: PoolOptions, model: Model | None, *, draws: int) -> PoolOptions:
@@ -94,37 +88,8 @@ def with_derived(pooled: Pooled, grid: AgeGrid, selection: Floats | None) -> Poo
         more = derived.describe_history(arrays["share_per_gyr"][1], arrays["edges_gyr"][1])
     else:
         gamma, tau = (arrays[name][1] if name in arrays else summary[name]["estimate"] for name in ("gamma", "tau"))
-        more = derived.describe(gamma, tau, age_limits(grid, selection))
+        more = derived.describe(gamma, tau, derived.age_limits(grid, selection))
     return replace(pooled, summary={**summary, **more})
-
-
-def age_limits(grid: AgeGrid, selection: Floats | None) -> tuple[float, float]:
-    """The paper's normal runs past the age limits. Under a selection it ends at them."""
-    return (-np.inf, np.inf) if selection is None else (grid.min_log_age, grid.max_log_age)
-
-
-def stored_prior(store: RunStore, name: str) -> Mixture:
-    """A stored population as a prior on age. Its `posteriors(curves)` are the pooled stars' densities."""
-    summary, selection = store.populations()[name], store.population_array(name, "ages/selection")
-
-    def thinned(array: str, *shape: int) -> Any:
-        values = store.population_array(name, array)
-        if values is None:
-            return np.array([summary[array]["estimate"]])
-        values = values.reshape(-1, *shape)
-        return values[:: max(len(values) // _PRIORS, 1)]
-
-    if "history" in summary:
-        edges = np.array(summary["history"]["edges_gyr"])
-        shares = (thinned("share_per_gyr", len(edges) - 1) * np.diff(edges)).T
-        components = HistogramPopulation(store.grid, edges).components
-        shares /= 1 if selection is None else selection @ components @ shares
-        return Mixture(components, shares, np.full(shares.shape[1], 1 / shares.shape[1]))
-    gamma, tau = thinned("gamma"), thinned("tau")
-    outliers = summary.get("outlier_share", {}).get("p50", 0.0)
-    mixing = sparse.vstack([(1 - outliers) * sparse.eye_array(len(gamma)), np.full((1, len(gamma)), outliers)], "csr")
-    components = NormalPopulation(store.grid, selection).components(gamma, tau)
-    return Mixture(components, mixing, np.full(len(gamma), 1 / len(gamma)), outliers > 0)
 
 
 def in_words(options: PoolOptions, grid: AgeGrid, left_out: int) -> str:

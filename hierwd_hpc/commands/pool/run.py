@@ -1,6 +1,5 @@
 """Choosing the stars and the selection, calling an algorithm, and storing what it finds."""
 
-import logging
 import os
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,20 +14,18 @@ from hierwd_hpc.commands.arguments import PoolArguments
 from hierwd_hpc.commands.pool.groups import group_labels, pool_groups
 from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, resolved, survey_of, with_derived
 from hierwd_hpc.commands.pool.stored import curves_of
-from hierwd_hpc.commands.summary import Summary, summarise_store
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.selection import Survey, selection_function
+from hierwd_hpc.report.summary import Summary, log_warnings, summarise_store
 from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED, count_flags
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
 from hierwd_hpc.support.arrays import Floats, Integers, Labelled
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
-
-log = logging.getLogger(__name__)
 
 _NAMED_OUTLIERS = 100
 
@@ -104,14 +101,16 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
         results = _by_sampling(store, rows, options, runner, engine)
 
     about |= {"stars": len(rows) - left_out.get("small_group", 0), "options": options.as_dict()}
+    written = {}
     for name, pooled in results:
         summary = {**pooled.summary, **about, "warnings": [*doubts, *pooled.warnings]}
         if options.outliers and pooled.star_ages:
             summary["outliers"] = _outliers(store, rows, pooled.star_ages["p_member"])
         store.write_population(name, _rounded(summary), _arrays(store, rows, pooled, selection))
         store.update(last_pooled=name)
-        for warning in summary["warnings"] if warn else ():
-            log.warning("%s: %s", name, warning)
+        written[name] = summary
+    if warn:
+        log_warnings(written)
     store.consolidate()
 
 

@@ -18,6 +18,7 @@ from hierwd_hpc.stars.native.surface import against_distance, mass_node, modulus
 from hierwd_hpc.stars.native.tables import teff_at, track_of
 from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import inline, routine
+from hierwd_hpc.support.splitmix import STEP, mix
 
 LOG_AGE, DISTMOD, FEH, ZAMS_MASS, WD_MASS, TEFF, COOLING_AGE = range(7)  # the order of fits.DRAWN
 _STRIP, _CELL, _LIFETIME, _ACROSS, _ALONG, _THROUGH, _FOR_DISTMOD, _FOR_FEH = range(8)  # uses of a random number
@@ -45,10 +46,7 @@ def new_points(draws: int) -> Points:
 @inline
 def _uniforms(seed: np.uint64, draw: int, use: int) -> tuple[float, float, float]:
     """Three uniform numbers of 21 bits from SplitMix64, which can start anywhere in its sequence."""
-    state = seed + np.uint64(draw * 256 + use) * np.uint64(0x9E3779B97F4A7C15)
-    state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    bits, mask = np.int64((state ^ (state >> np.uint64(31))) >> np.uint64(1)), 2**21 - 1
+    bits, mask = np.int64(mix(seed + np.uint64(draw * 256 + use) * STEP - STEP) >> np.uint64(1)), 2**21 - 1
     return ((bits & mask) + 0.5) / 2**21, ((bits >> 21 & mask) + 0.5) / 2**21, ((bits >> 42) + 0.5) / 2**21
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sampling import toys
+from population import toys
 
 import hierwd_hpc
 from hierwd_hpc import InputError

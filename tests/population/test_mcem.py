@@ -4,14 +4,14 @@ import shutil
 import numpy as np
 import pytest
 from distributed import Client
-from sampling import toys
+from population import toys
 
 import hierwd_hpc
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population import mcem as em
 from hierwd_hpc.stars.photometry import Stars
-from hierwd_hpc.stars.plugin import external_engine
+from hierwd_hpc.stars.plugin import make_engine
 
 # So much wider than the population that the flat-prior draws' weights degenerate.
 WIDE = toys.catalogue(sigma=np.array([0.05, 0.09, 0.04, 0.2, 0.06, 0.03, 0.25, 0.07]), y=toys.Y / 2 + 4.7)
@@ -47,8 +47,8 @@ def stored(run):
 def in_memory(method, tmp_path, y=toys.Y, sigma=toys.SIGMA, fitter=toys.fitter, **options):
     model = Model.from_preset("si2017-packaged")
     stars = Stars.of(toys.NAMES, ["sdss_g"], y[:, None] + 10, sigma[:, None])
-    fits = external_engine(toys.fitter, model, tmp_path).fit(stars, draws=1000, seed=0)
-    return em.mcem(fits, method, engine=external_engine(fitter, model, tmp_path), stars=stars, **options)
+    fits = make_engine(toys.fitter, model, tmp_path).fit(stars, draws=1000, seed=0)
+    return em.mcem(fits, method, engine=make_engine(fitter, model, tmp_path), stars=stars, **options)
 
 
 @pytest.mark.parametrize("approach", ["1", "2", "mixed"])

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from sampling.toys import figures, pool
+from population.toys import figures, pool
 
 import hierwd_hpc
 

@@ -6,7 +6,7 @@ import subprocess
 import numpy as np
 import pytest
 import yaml
-from sampling.toys import figures, pool
+from population.toys import figures, pool
 
 import hierwd_hpc
 from hierwd_hpc import Base9

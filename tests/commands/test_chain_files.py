@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 from astropy.table import Table
-from sampling import toys
+from population import toys
 
 import hierwd_hpc
 from hierwd_hpc import InputError

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -56,7 +57,10 @@ def test_a_store_of_each_released_format_opens_whole(tmp_path, archive):
     assert table["true_log_age"].dtype == float
     for name in then.colnames:
         kind = float if name.startswith("true_") else None  # the release gave kept columns as text
-        np.testing.assert_array_equal(table[name], np.asarray(then[name], kind), err_msg=name)
+        if re.fullmatch(r"((fb|eb\w*)_)?age_gyr_p\d+", name):  # 10 ** x, whose last bit follows the processor
+            np.testing.assert_allclose(table[name], then[name], rtol=1e-15, err_msg=name)
+        else:
+            np.testing.assert_array_equal(table[name], np.asarray(then[name], kind), err_msg=name)
     assert np.isfinite(hierwd_hpc.open_run(run).load()["posterior"]["log_age"]).all()
     assert np.isfinite(hierwd_hpc.open_run(tmp_path / "study").load()["truth"]).all()
     again = hierwd_hpc.pool(run, selection="none", progress=False)["population"]["fb"]["gamma"]

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from sampling import toys
+from population import toys
 
 import hierwd_hpc
 from hierwd_hpc.population.reweighting import AgeDraws

@@ -1,0 +1,68 @@
+"""Filling the blocks of a store, be it a run or a study."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from hierwd_hpc.cluster.runner import Runner
+from hierwd_hpc.cluster.tasks import TasksFailed
+from hierwd_hpc.stars.fits import Engine
+from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.store import BlockStore
+from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.outputs import free_bytes
+from hierwd_hpc.support.version import __version__
+
+
+def require_room(path: Path, needed: int, advice: str) -> None:
+    """Refuse a store of `needed` more bytes that its disk could not hold."""
+    if needed > (free := free_bytes(path)):
+        raise InputError(f"{path} needs up to {needed / 1e9:.2f} GB and {free / 1e9:.2f} GB are free: {advice}")
+
+
+def require_this_release(store: BlockStore) -> None:
+    if (begun := store.attrs["versions"]["hierwd-hpc"]) != __version__:
+        raise InputError(f"{store.path} was begun by release {begun}: resume with that, or use --overwrite")
+
+
+def prepare_to_fill(store: BlockStore, engine: Engine, runner: Runner, tell: Callable[[str], None]) -> list[int]:
+    """The blocks that remain. If any do, the engine is compiled here, so that each local worker need not."""
+    pending = store.pending(verify=True)
+    if done := len(store.blocks) - len(pending):
+        tell(f"{store.path}: {done} of {len(store.blocks)} blocks are already done")
+    if pending:
+        require_this_release(store)
+        if store.attrs["finished"]:
+            store.update(finished=False)
+        if isinstance(engine, NativeEngine) and not runner.remote and not engine.is_compiled():
+            tell("compiling the engine, once for this machine")
+            engine.compile()
+    return pending
+
+
+def fill_blocks(store: BlockStore, write: Callable[[int], None], sizes: Mapping[int, int], runner: Runner) -> None:
+    """Call `write` on each block in `sizes`, which counts its stars, and finish the store or say what failed."""
+    pending = list(sizes)
+    try:
+        for _ in runner.map(partial(_recording_failure, store, write), pending, label="fitting", sizes=sizes.values()):
+            pass
+    except TasksFailed as failed:
+        for index, cause in failed.causes.items():
+            store.record_failure(pending[index], cause)
+        block, cause = next(iter(store.failures().items()))
+        failed.args = (
+            f"{len(failed.causes)} of {len(store.blocks)} blocks failed, and the others are stored. "
+            f"Block {block}: {cause}. Mend the cause and run the same command again",
+        )
+        raise
+    store.finish()
+
+
+def _recording_failure(store: BlockStore, write: Callable[[int], None], block: int) -> None:
+    try:
+        write(block)
+    except Exception as error:
+        with suppress(OSError):  # the store itself may be what failed
+            store.record_failure(block, f"{type(error).__name__}: {error}")
+        raise

@@ -1,0 +1,185 @@
+"""What a run found, as a dict and as a table to read."""
+
+import logging
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from hierwd_hpc.population.derived import gyr
+from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names
+from hierwd_hpc.store import RunStore
+from hierwd_hpc.support.text import LEVELS, columns, counted, interval, listed, printable
+
+_LISTED = 20  # stars or groups in the table
+_WIDTH = 110
+_ROWS = {
+    "gamma": ("gamma, mean log10 age / yr", 4),
+    "tau": ("tau, sd of log10 age", 4),
+    "age_gyr": ("median age / Gyr", 2),
+    "mean_age_gyr": ("mean age / Gyr", 2),
+    "sd_age_gyr": ("sd of age / Gyr", 2),
+    "predictive_log_age": ("one more star: log10 age / yr", 4),
+    "predictive_age_gyr": ("one more star: age / Gyr", 2),
+    "outlier_share": ("share of outliers", 3),
+}
+
+
+class Summary(dict[str, Any]):
+    """What `hierwd summary --json` prints. As text it is the table that `hierwd summary` prints."""
+
+    star_rows: Sequence[Sequence[str]] = ()
+
+    def __str__(self) -> str:
+        parts = [_overview(self), columns(self.star_rows)]
+        parts += [_population(name, found) for name, found in self["population"].items()]
+        parts += [_groups(name, found) for name, found in self.get("groups", {}).items()]
+        parts += [_sensitivity(name, found) for name, found in self.get("sensitivity", {}).items()]
+        return "\n\n".join(text for part in parts if (text := "\n".join(part)))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+def summarise_store(store: RunStore) -> Summary:
+    flags, populations = store.flags(), store.populations()
+    latest = store.attrs.get("last_pooled")
+    latest = latest if latest in populations else next(iter(populations), None)
+    found = Summary(
+        stars={
+            "total": len(store),
+            "fitted": int((flags & int(NOT_FITTED) == 0).sum()),
+            "pooled": populations[latest]["stars"] if latest else 0,
+            "flags": count_flags(flags),
+        },
+        population={name: each for name, each in populations.items() if "groups" not in each},
+    )
+    if grouped := {name: each for name, each in populations.items() if "groups" in each}:
+        found["groups"] = grouped
+    if varied := {name: each for name in populations if (each := _current_sensitivity(store, name, populations))}:
+        found["sensitivity"] = varied
+    found |= {key: store.attrs.get(key) for key in ("source", "settings", "created", "versions", "citations")}
+    if len(store) <= _LISTED:
+        found.star_rows = _star_rows(store, "fb" if "fb" in populations else latest)
+    return found
+
+
+def log_warnings(populations: Mapping[str, Any]) -> None:
+    """Each warning once, after the methods that it concerns."""
+    methods: dict[str, list[str]] = {}
+    for name, found in populations.items():
+        for warning in found["warnings"]:
+            methods.setdefault(warning, []).append(name)
+    for warning, names in methods.items():
+        logging.getLogger(__name__).warning("%s: %s", ", ".join(names), warning)
+
+
+def _current_sensitivity(store: RunStore, name: str, populations: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Unless the method has since been pooled another way."""
+    varied = store.attrs.get("sensitivity", {}).get(name)
+    return varied if varied and varied["options"] == populations[name]["options"] else None
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="  ")
+
+
+def _overview(found: Summary) -> Iterator[str]:
+    stars, model = found["stars"], found["settings"].get("model")
+    preset = f" (preset {model['preset']})" if model else ""
+    yield f"{counted(stars['total'], 'star')}: {stars['fitted']:,} fitted{preset}, {stars['pooled']:,} pooled"
+    if stars["flags"]:
+        yield f"Flags: {listed(stars['flags'])}"
+    yield "Figures are medians with 68.3% intervals, or estimates +- bootstrap errors."
+
+
+def _star_rows(store: RunStore, method: str | None) -> list[list[str]]:
+    fits, flags, notes = store.summary(), store.flags(), store.read("stars/note")
+    ages = {"age / Gyr, alone": {level: gyr(fits[f"log_age_{level}"]) for level in LEVELS}}
+    if method:
+        pooled = {level: store.population_array(method, f"stars/log_age_{level}") for level in LEVELS}
+        ages[f"pooled by {method}"] = {level: gyr(values) for level, values in pooled.items() if values is not None}
+    rows = [["star", "Teff / K", "mass / Msun", *ages, "flags"]]
+    for star, name in enumerate(store.read("star")):
+        numbers = [f"{fits['teff_p50'][star]:.0f}", f"{fits['wd_mass_p50'][star]:.3f}"]
+        numbers += [
+            interval({key: each[star] for key, each in age.items()}, 2) if age else "nan" for age in ages.values()
+        ]
+        remarks = " ".join(flag_names(int(flags[star]))) + (f": {notes[star]}" if notes[star] else "")
+        rows.append([printable(name), *("-" if "nan" in text else text for text in numbers), printable(remarks)])
+    return rows
+
+
+def _heading(name: str, found: Mapping[str, Any], stars: str) -> Iterator[str]:
+    algorithm = found["options"]["algorithm"]
+    yield f"Population by {name}{'' if algorithm == 'quadrature' else f' ({algorithm})'}, from {stars}"
+    yield from _wrapped(f"It describes {found['describes']}.")
+    if found["left_out"]:
+        yield from _wrapped(f"Left out: {listed(found['left_out'])}.")
+    if count := len(found["warnings"]):
+        yield f"  It has {counted(count, 'warning')}: see standard error, or `hierwd summary`."
+
+
+def _outliers(found: Mapping[str, Any]) -> Iterator[str]:
+    if "outliers" in found:
+        count, stars = found["outliers"]["count"], found["outliers"]["stars"][:_LISTED]
+        named = [f"{printable(star['name'])} ({star['p_member']:.2g})" for star in stars]
+        more = f", and {count - len(named):,} more" if count > len(named) else ""
+        yield from _wrapped(f"Outliers (probability of belonging): {', '.join(named) or 'none'}{more}.")
+
+
+def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
+    yield from _heading(name, found, counted(found["stars"], "star"))
+    yield from columns([(label, interval(found[key], n)) for key, (label, n) in _ROWS.items() if key in found], "    ")
+    if found["tau"].get("estimate") == 0 and found["options"]["tau"] is None:
+        yield "  The best tau is 0: one age suits all these stars."
+    if history := found.get("history"):
+        edges, rate = history["edges_gyr"], history["share_per_gyr"]
+        rows = [("age / Gyr", "% born per Gyr", "95% band")]
+        for index, (young, old) in enumerate(pairwise(edges)):
+            percent = {level: 100 * values[index] for level, values in rate.items()}
+            rows.append(
+                (
+                    f"{young:.3g} to {old:.3g}",
+                    interval(percent, 1),
+                    f"{percent['p2.5']:.1f} to {percent['p97.5']:.1f}",
+                )
+            )
+        yield ""
+        yield from columns(rows, "    ")
+    yield from _outliers(found)
+    checks = {key: value for key, value in found.get("diagnostics", {}).items() if not isinstance(value, dict | list)}
+    if checks:
+        shown = (
+            f"{key} {value:.4g}" if isinstance(value, float) else f"{key} {value}" for key, value in checks.items()
+        )
+        yield from _wrapped(f"Checks: {', '.join(shown)}.")
+
+
+def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
+    groups, keys = found["groups"], ("gamma", "tau", "age_gyr")
+    yield from _heading(name, found, f"{found['stars']:,} stars in {counted(len(groups), 'group')}")
+    rows: list[tuple[str, ...]] = [(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr")]
+    for label, group in list(groups.items())[:_LISTED]:
+        rows.append((printable(label), f"{group['stars']:,}", *(interval(group[key], _ROWS[key][1]) for key in keys)))
+    yield from columns(rows, "    ")
+    if len(groups) > _LISTED:
+        yield f"    and {len(groups) - _LISTED:,} more, which `summary --json` and `export` have"
+    if small := list(found["too_small"]):
+        yield from _wrapped(
+            f"Too few stars in {counted(len(small), 'group')}: {', '.join(map(printable, small[:_LISTED]))}."
+        )
+    yield from _outliers(found)
+
+
+def _sensitivity(name: str, found: Mapping[str, Any]) -> Iterator[str]:
+    keys = ("gamma", "tau", "age_gyr")
+    yield f"Sensitivity of {name} to the model"
+    rows: list[tuple[str, ...]] = [("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr")]
+    for each in found["models"]:
+        figures = (interval(each[key], _ROWS[key][1]) if key in each else "too few stars" for key in keys)
+        rows.append((each["cooling"], each["ifmr"], f"{each['stars']:,}", *figures))
+    for label, kind in (("sd between models", "between_models"), ("statistical error", "statistical")):
+        errors = ("-" if found[key][kind] is None else f"{found[key][kind]:.{_ROWS[key][1]}f}" for key in keys)
+        rows.append((label, "", "", *errors))
+    yield from columns(rows, "    ")
