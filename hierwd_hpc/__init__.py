@@ -10,19 +10,23 @@ from hierwd_hpc.support.errors import HierwdError, InputError
 from hierwd_hpc.support.version import __version__
 
 if TYPE_CHECKING:
-    from hierwd_hpc.commands.example import run_example
-    from hierwd_hpc.commands.export import export, star_table
-    from hierwd_hpc.commands.fit import fit, plan
-    from hierwd_hpc.commands.normal import pool_estimates
-    from hierwd_hpc.commands.pool import pool
-    from hierwd_hpc.commands.report import figures, write_report
-    from hierwd_hpc.commands.sensitivity import sensitivity
-    from hierwd_hpc.commands.simulate import simulate
-    from hierwd_hpc.commands.status import open_run, status
-    from hierwd_hpc.commands.study import run_study
-    from hierwd_hpc.commands.summary import summary
-    from hierwd_hpc.stars.base9.options import Base9
-    from hierwd_hpc.stars.fitter import Star
+    from hierwd_hpc.commands.example import run_example as run_example
+    from hierwd_hpc.commands.export import export as export
+    from hierwd_hpc.commands.export import star_table as star_table
+    from hierwd_hpc.commands.fit import fit as fit
+    from hierwd_hpc.commands.fit import plan as plan
+    from hierwd_hpc.commands.normal import pool_estimates as pool_estimates
+    from hierwd_hpc.commands.pool.run import pool as pool
+    from hierwd_hpc.commands.report import figures as figures
+    from hierwd_hpc.commands.report import write_report as write_report
+    from hierwd_hpc.commands.sensitivity import sensitivity as sensitivity
+    from hierwd_hpc.commands.simulate import simulate as simulate
+    from hierwd_hpc.commands.status import open_run as open_run
+    from hierwd_hpc.commands.status import status as status
+    from hierwd_hpc.commands.study import run_study as run_study
+    from hierwd_hpc.commands.summary import summary as summary
+    from hierwd_hpc.stars.base9.options import Base9 as Base9
+    from hierwd_hpc.stars.fitter import Star as Star
 
 # Each is imported on first use, so that `hierwd --help` does not wait for NumPy.
 _HOMES = {
@@ -33,7 +37,7 @@ _HOMES = {
     "fit": "commands.fit",
     "open_run": "commands.status",
     "plan": "commands.fit",
-    "pool": "commands.pool",
+    "pool": "commands.pool.run",
     "pool_estimates": "commands.normal",
     "run_example": "commands.example",
     "run_study": "commands.study",
@@ -44,29 +48,7 @@ _HOMES = {
     "summary": "commands.summary",
     "write_report": "commands.report",
 }
-
-__all__ = [
-    "Base9",
-    "HierwdError",
-    "InputError",
-    "Star",
-    "__version__",
-    "export",
-    "figures",
-    "fit",
-    "open_run",
-    "plan",
-    "pool",
-    "pool_estimates",
-    "run_example",
-    "run_study",
-    "sensitivity",
-    "simulate",
-    "star_table",
-    "status",
-    "summary",
-    "write_report",
-]
+__all__ = ["HierwdError", "InputError", "__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,7 @@
-"""The `hierwd` command. Each module named in COMMANDS is a thin layer over one public function.
-
-A command's module has `add_arguments(parser)`, `run(args)`, and a docstring of one line and some examples, which is
-its help. It imports nothing heavy until it runs, so that help is instant.
-"""
+"""The `hierwd` command. Nothing heavy is imported until a command runs, so that help is instant."""
 
 import argparse
+import inspect
 import logging
 import os
 import signal
@@ -13,16 +10,11 @@ import textwrap
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib import import_module
 
-from hierwd_hpc.cli.flags import Parser
+from hierwd_hpc.cli.commands import COMMANDS
+from hierwd_hpc.cli.flags import Parser, engine_choice, keywords
 from hierwd_hpc.support.errors import HierwdError, InputError
 from hierwd_hpc.support.version import __version__
-
-COMMANDS = (
-    *("example", "fit", "pool", "summary", "export", "report", "status", "sensitivity"),
-    *("normal", "simulate", "study", "templates"),
-)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -37,7 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             if args.command is None:
                 parser.print_help(sys.stderr)
                 return 2
-            import_module(f"{__name__}.{args.command}").run(args)
+            command, kinds = COMMANDS[args.command]
+            command(keywords(args, kinds[0]) | engine_choice(args), args)
             sys.stdout.flush()
     except InputError as error:
         return _fail(error, 2)
@@ -58,11 +51,12 @@ def _parser() -> argparse.ArgumentParser:
     parser = Parser(prog="hierwd", description=textwrap.fill(description, 79))
     parser.add_argument("--version", action="version", version=f"hierwd-hpc {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name in COMMANDS:
-        module = import_module(f"{__name__}.{name}")
-        purpose, _, examples = (module.__doc__ or "").partition("\n\n")
-        description = f"{textwrap.fill(purpose, 79)}\n\nexamples:\n{textwrap.indent(textwrap.dedent(examples), '  ')}"
-        module.add_arguments(commands.add_parser(name, help=purpose, description=description))
+    for name, (command, kinds) in COMMANDS.items():
+        purpose, _, examples = (inspect.getdoc(command) or "").partition("\n\n")
+        description = f"{textwrap.fill(purpose, 79)}\n\nexamples:\n{textwrap.indent(examples, '  ')}"
+        own = commands.add_parser(name, help=purpose, description=description)
+        for kind in kinds:
+            own.add_flags(kind)
     return parser
 
 

@@ -11,6 +11,7 @@ from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import Options, about, checked, default_of, flag_of, types_of
 
 _SHORT_HELP = 50  # lines, at most
+_PREFIXES: dict[type, str] = {Base9: "base9-"}  # before the flags of a class whose keywords are its own
 
 
 class Parser(argparse.ArgumentParser):
@@ -36,10 +37,11 @@ class Parser(argparse.ArgumentParser):
             self.epilog = f"`{self.prog} --help-all` lists {len(self.rare)} more flags."
         return super().format_help()
 
-    def add_flags(self, kind: type[Options], prefix: str = "") -> None:
-        """A flag for each field, in groups in the order of the bases. `prefix` goes before each name."""
+    def add_flags(self, kind: type[Options]) -> None:
+        """A flag for each field, in groups in the order of the bases."""
         titles = dict.fromkeys(title for base in kind.__mro__ if (title := vars(base).get("_title")))
         groups = {title: self.add_argument_group(title) for title in titles}
+        prefix = _PREFIXES.get(kind, "")
         for item in sorted(filter(flag_of, fields(kind)), key=lambda item: item.kw_only is True):
             option, flag = about(item), flag_of(item).replace("--", f"--{prefix}", 1)
             settings = {"dest": prefix + item.name, "default": None, **_settings(item)}
@@ -83,8 +85,9 @@ def _settings(item: Field[Any]) -> dict[str, Any]:
     return settings | {"help": text.replace("%", "%%")}
 
 
-def keywords(args: argparse.Namespace, kind: type[Options], prefix: str = "") -> dict[str, Any]:
+def keywords(args: argparse.Namespace, kind: type[Options]) -> dict[str, Any]:
     """The options that were given. They are checked here too, so that an error names the flag."""
+    prefix = _PREFIXES.get(kind, "")
     return {
         item.name: checked(item, value, flag_of(item).replace("--", f"--{prefix}", 1))
         for item in fields(kind)
@@ -94,8 +97,8 @@ def keywords(args: argparse.Namespace, kind: type[Options], prefix: str = "") ->
 
 def engine_choice(args: argparse.Namespace) -> dict[str, Any]:
     """The keyword that the --base9 flags make, if BASE-9 is chosen."""
-    given = keywords(args, Base9, "base9-")
-    if args.engine == "base9":
+    given = keywords(args, Base9)
+    if getattr(args, "engine", None) == "base9":
         return {"engine": Base9(**given)}
     for name in given:
         raise InputError(f"--base9-{name.replace('_', '-')} is for BASE-9: add --engine base9")

@@ -36,8 +36,7 @@ def export(arguments: ExportArguments) -> None:
     A `.res` file instead gets the chain of one `star`, in BASE-9's layout. An earlier export is replaced, and
     any other file only with `overwrite`.
     """
-    store, table, star = RunStore(arguments.run), Path(arguments.table).expanduser(), arguments.star
-    store.require_finished()
+    store, table, star = RunStore.finished(arguments.run), Path(arguments.table).expanduser(), arguments.star
     check_replaceable(table, "an exported table", b"cooling_age_gyr_p50", overwrite=arguments.overwrite)
     if table.suffix.lower() == ".res":
         _write_res(store, table, star)
@@ -53,8 +52,7 @@ def star_table(run: str | os.PathLike[str]) -> "Table":
     """The table of `export`, in memory."""
     from astropy.table import Table
 
-    store = RunStore(run)
-    store.require_finished()
+    store = RunStore.finished(run)
     blocks = list(_blocks(store))
     joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     return Table(

@@ -14,8 +14,8 @@ from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.cluster.filling import fill_blocks, prepare_to_fill, require_room
 from hierwd_hpc.commands.arguments import FitArguments
-from hierwd_hpc.commands.pool import pool_store
 from hierwd_hpc.commands.pool.populations import resolved
+from hierwd_hpc.commands.pool.run import pool_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.options import PoolOptions
@@ -63,7 +63,7 @@ def plan(arguments: FitArguments) -> dict[str, Any]:
     return {"reading": job.attrs["reading"], **counts, **sizes, "job_script": script}
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Job:
     """Some stars, the engine that is to fit them, and where the results go."""
 
@@ -101,12 +101,15 @@ class Job:
         return (math.ceil(len(self.stars) / self.block_size),) * 2
 
     def run(self, runner: Runner, pooling: PoolOptions, *, overwrite: bool, tell: Callable[[str], None]) -> Summary:
-        blocks, pending = self.blocks(overwrite)
-        require_room(self.out, self.expected_bytes * pending // blocks, "lower --draws, or choose another --out")
+        blocks, remaining = self.blocks(overwrite)
+        require_room(self.out, self.expected_bytes * remaining // blocks, "lower --draws, or choose another --out")
         writing = RunStore.writing(self.out, self.settings, self._lay_out, overwrite=overwrite)
         with threadpool_limits(1), writing as store:
             store.write_inputs(RunStore.inputs_of(self.stars))
-            self._fit_pending(store, runner, tell)
+            pending = prepare_to_fill(store, self.engine, runner, tell)
+            runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
+            sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
+            fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner)
             pool_store(store, pooling, runner, engine=self.engine)
             return summarise_store(store)
 
@@ -116,12 +119,6 @@ class Job:
         RunStore.lay_out(
             path, self.stars, attrs=attrs, grid=self.engine.grid, draws=self.draws, block_size=self.block_size
         )
-
-    def _fit_pending(self, store: RunStore, runner: Runner, tell: Callable[[str], None]) -> None:
-        pending = prepare_to_fill(store, self.engine, runner, tell)
-        runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
-        sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
-        fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner)
 
 
 def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
@@ -147,20 +144,5 @@ def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
         engine.require_bands(read.stars.bands, read.source)
     pooling = resolved(pooling, model, draws=draws)
     pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
-    attrs = {
-        "source": read.source,
-        "sha256": read.sha256,
-        "options": reading.as_dict(),
-        "reading": read.reading,
-    }
-    job = Job(
-        stars=read.stars,
-        model=model,
-        engine=engine,
-        out=out,
-        draws=draws,
-        seed=arguments.seed,
-        block_size=block_size,
-        attrs=attrs,
-    )
-    return job, pooling
+    attrs = {"source": read.source, "sha256": read.sha256, "options": reading.as_dict(), "reading": read.reading}
+    return Job(read.stars, model, engine, out, draws, arguments.seed, block_size, attrs), pooling

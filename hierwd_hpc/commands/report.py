@@ -11,7 +11,10 @@ from matplotlib.figure import Figure
 
 from hierwd_hpc.commands.arguments import FigureArguments, ReportArguments
 from hierwd_hpc.population.estimates import PooledEstimates
+from hierwd_hpc.report.normal import normal_page
 from hierwd_hpc.report.page import MARK, Page
+from hierwd_hpc.report.run import run_page
+from hierwd_hpc.report.study import study_page
 from hierwd_hpc.report.style import styled
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import BlockStore
@@ -57,22 +60,14 @@ def figures(arguments: FigureArguments) -> dict[str, Figure]:
 def _page(arguments: FigureArguments) -> Page:
     results, stars, settings = arguments.results, arguments.stars, arguments.settings
     kind = None if isinstance(results, PooledEstimates) else BlockStore.of_any_kind(results).attrs["hierwd_store"]
+    chosen = [] if stars is None else [str(star) for star in np.atleast_1d(np.array(stars, dtype=object))]
     if settings and kind != "study":
         raise InputError("--setting chooses among the settings of a study: drop it")
-    chosen = [] if stars is None else [str(star) for star in np.atleast_1d(np.array(stars, dtype=object))]
-    if not isinstance(results, PooledEstimates) and kind == "run":
-        from hierwd_hpc.report.run import run_page
-
-        return run_page(RunStore(results), chosen)
-    if chosen:
+    if chosen and kind != "run":
         raise InputError("--star chooses among the stars of a run: drop it")
-    if isinstance(results, PooledEstimates):
-        from hierwd_hpc.report.normal import normal_page
-
-        return normal_page(results)
-    from hierwd_hpc.report.study import study_page
-
-    return study_page(Path(results), settings)
+    if kind == "run":
+        return run_page(RunStore.finished(results), chosen)
+    return study_page(Path(results), settings) if kind else normal_page(results)
 
 
 def _check_place(path: Path, *, overwrite: bool) -> None:

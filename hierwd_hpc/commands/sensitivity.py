@@ -12,7 +12,7 @@ import numpy as np
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.commands.arguments import SensitivityArguments
 from hierwd_hpc.commands.fit import Job
-from hierwd_hpc.commands.pool import pool_store
+from hierwd_hpc.commands.pool.run import pool_store
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.options import PoolOptions, TooFewStars
@@ -33,8 +33,7 @@ def sensitivity(arguments: SensitivityArguments) -> Summary:
     The run's own model is always among them. The spread between the models is stored with the run, and its
     summary, which is returned, shows it beside the statistical error. The same call again resumes.
     """
-    store = RunStore(arguments.run)
-    store.require_finished()
+    store = RunStore.finished(arguments.run)
     with arguments.runner() as runner, claim(store.path):
         store = RunStore(store.path)
         own = {name: found for name, found in store.populations().items() if "groups" not in found}

@@ -7,7 +7,6 @@ from hierwd_hpc.support.options import FilePath
 
 def summary(run: FilePath) -> Summary:
     """The counts of stars and flags, each pooled population, and the settings of a finished run. Logs its warnings."""
-    store = RunStore(run)
-    store.require_finished()
+    store = RunStore.finished(run)
     log_warnings(store.populations())
     return summarise_store(store)

@@ -25,14 +25,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.population.options import FEWEST_STARS
 from hierwd_hpc.population.result import TAU_POWER, Pooled
 from hierwd_hpc.population.reweighting import AgeDraws, Moments, scarcity_warning
 from hierwd_hpc.stars.curves import AGE_SUMMARY
 from hierwd_hpc.stars.fits import Engine, Fits
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers
-from hierwd_hpc.support.errors import HierwdError, InputError, unknown
+from hierwd_hpc.support.errors import HierwdError, InputError
 
 MOST_ITERATIONS = {"1": 200, "2": 1000, "mixed": 1000}  # by approach
 TOLERANCE = 0.02  # standard errors from the mode
@@ -142,7 +141,6 @@ def mcem(
     iterations: int | None = None,
 ) -> Pooled:
     """An EB fit of flat-prior `fits` in memory. All but Approach 2 need their `engine` and `stars`."""
-    check(method, approach, len(fits.summary))
     fit = None if engine is None or stars is None else lambda rows, **request: engine.fit(stars[rows], **request)
     block = Block(AgeDraws.of(fits.drawn("log_age")), np.zeros(len(fits.summary), dtype=bool), approach, fit, seed)
     start = starting_point(fits.column("log_age_mean"), fits.column("log_age_sd"))
@@ -150,15 +148,6 @@ def mcem(
     while unfinished(trace, approach, iterations):
         trace.append(next_step(trace, start, method, block.expect))
     return conclude(trace, approach, len(block.draws), block.ages, None if stars is None else list(stars.name))
-
-
-def check(method: str, approach: str, stars: int) -> None:
-    if method not in TAU_POWER:
-        raise unknown("MCEM method", method, TAU_POWER)
-    if approach not in MOST_ITERATIONS:
-        raise unknown("MCEM approach", str(approach), MOST_ITERATIONS)
-    if stars < FEWEST_STARS[method]:
-        raise InputError(f"{method} needs at least {FEWEST_STARS[method]} stars and has {stars}: add stars")
 
 
 def starting_point(mean: Floats, sd: Floats) -> tuple[float, float]:

@@ -17,7 +17,6 @@ _HOW_NOT_WHAT = ("algorithm", "approach", "iterations", "bootstrap", "seed")  # 
 
 
 def run_page(store: RunStore, chosen: Sequence[str]) -> Page:
-    store.require_finished()
     if len(chosen) > stars.LISTED:
         raise InputError(f"a report shows at most {stars.LISTED} stars in detail, not {len(chosen):,}: choose fewer")
     results = Results(store, list(dict.fromkeys(map(store.row_of, chosen))))

@@ -13,6 +13,7 @@ from hierwd_hpc.support.text import LEVELS, columns, counted, interval, listed, 
 
 _LISTED = 20  # stars or groups in the table
 _WIDTH = 110
+_COMPARED = ("gamma", "tau", "age_gyr")
 _ROWS = {
     "gamma": ("gamma, mean log10 age / yr", 4),
     "tau": ("tau, sd of log10 age", 4),
@@ -138,13 +139,8 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
         rows = [("age / Gyr", "% born per Gyr", "95% band")]
         for index, (young, old) in enumerate(pairwise(edges)):
             percent = {level: 100 * values[index] for level, values in rate.items()}
-            rows.append(
-                (
-                    f"{young:.3g} to {old:.3g}",
-                    interval(percent, 1),
-                    f"{percent['p2.5']:.1f} to {percent['p97.5']:.1f}",
-                )
-            )
+            band = f"{percent['p2.5']:.1f} to {percent['p97.5']:.1f}"
+            rows.append((f"{young:.3g} to {old:.3g}", interval(percent, 1), band))
         yield ""
         yield from columns(rows, "    ")
     yield from _outliers(found)
@@ -157,29 +153,33 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
-    groups, keys = found["groups"], ("gamma", "tau", "age_gyr")
+    groups = found["groups"]
     yield from _heading(name, found, f"{found['stars']:,} stars in {counted(len(groups), 'group')}")
-    rows: list[tuple[str, ...]] = [(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr")]
-    for label, group in list(groups.items())[:_LISTED]:
-        rows.append((printable(label), f"{group['stars']:,}", *(interval(group[key], _ROWS[key][1]) for key in keys)))
-    yield from columns(rows, "    ")
+    rows = [[printable(label), *compared(group, _COMPARED)] for label, group in list(groups.items())[:_LISTED]]
+    yield from columns([(found["options"]["by"], "stars", "gamma", "tau", "median age / Gyr"), *rows], "    ")
     if len(groups) > _LISTED:
         yield f"    and {len(groups) - _LISTED:,} more, which `summary --json` and `export` have"
-    if small := list(found["too_small"]):
-        yield from _wrapped(
-            f"Too few stars in {counted(len(small), 'group')}: {', '.join(map(printable, small[:_LISTED]))}."
-        )
+    if small := list(map(printable, found["too_small"])):
+        yield from _wrapped(f"Too few stars in {counted(len(small), 'group')}: {', '.join(small[:_LISTED])}.")
     yield from _outliers(found)
 
 
 def _sensitivity(name: str, found: Mapping[str, Any]) -> Iterator[str]:
-    keys = ("gamma", "tau", "age_gyr")
     yield f"Sensitivity of {name} to the model"
-    rows: list[tuple[str, ...]] = [("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr")]
-    for each in found["models"]:
-        figures = (interval(each[key], _ROWS[key][1]) if key in each else "too few stars" for key in keys)
-        rows.append((each["cooling"], each["ifmr"], f"{each['stars']:,}", *figures))
-    for label, kind in (("sd between models", "between_models"), ("statistical error", "statistical")):
-        errors = ("-" if found[key][kind] is None else f"{found[key][kind]:.{_ROWS[key][1]}f}" for key in keys)
-        rows.append((label, "", "", *errors))
-    yield from columns(rows, "    ")
+    rows = sensitivity_rows(found, _COMPARED, ("sd between models", "statistical error"))
+    yield from columns([("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr"), *rows], "    ")
+
+
+def compared(found: Mapping[str, Any], keys: Sequence[str]) -> list[str]:
+    """One population's cells in a table of several: its number of stars, and these figures."""
+    figures = (interval(found[key], _ROWS[key][1]) if key in found else "too few stars" for key in keys)
+    return [f"{found['stars']:,}", *figures]
+
+
+def sensitivity_rows(varied: Mapping[str, Any], keys: Sequence[str], labels: Sequence[str]) -> list[list[str]]:
+    """A row for each model, and then, under these `labels`, the spread between them and the statistical error."""
+    rows = [[model["cooling"], model["ifmr"], *compared(model, keys)] for model in varied["models"]]
+    for label, kind in zip(labels, ("between_models", "statistical"), strict=True):
+        errors = ("-" if varied[key][kind] is None else f"{varied[key][kind]:.{_ROWS[key][1]}f}" for key in keys)
+        rows.append([label, "", "", *errors])
+    return rows

@@ -9,6 +9,7 @@ import numpy as np
 from hierwd_hpc.report.page import Table
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
+from hierwd_hpc.report.summary import compared, sensitivity_rows
 from hierwd_hpc.stars.flags import Flag, flag_names
 from hierwd_hpc.support.text import LEVELS, interval
 
@@ -63,17 +64,14 @@ def outliers(found: Found) -> Iterator[Table]:
 
 
 def groups(method: str, found: Found, labels: Sequence[str]) -> Iterator[Table]:
-    rows = [[label, *_compared(found["groups"][label])] for label in labels]
+    rows = _typeset([[label, *compared(found["groups"][label], _COMPARED)] for label in labels])
     header = [found["options"]["by"], "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
     part = _part_of(len(rows), len(found["groups"]), "groups, the largest")
     yield Table(header, rows, f"By {LOOKS[method].label}. {HOW_TO_READ} {part}")
 
 
 def sensitivity(method: str, varied: Found) -> Iterator[Table]:
-    rows = [[model["cooling"], model["ifmr"], *_compared(model)] for model in varied["models"]]
-    for label, kind in (("Spread between models", "between_models"), ("Statistical error", "statistical")):
-        errors = ((varied[key][kind], _FIGURES[key][1]) for key in _COMPARED)
-        rows.append([label, "", "", *("-" if error is None else f"{error:.{digits}f}" for error, digits in errors)])
+    rows = _typeset(sensitivity_rows(varied, _COMPARED, ("Spread between models", "Statistical error")))
     header = ["Cooling", "IFMR", "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
     caption = f"By {LOOKS[method].label}, the run's own model first. The spread is a standard deviation."
     yield Table(header, rows, caption)
@@ -124,9 +122,8 @@ def settings(results: Results) -> Iterator[Table]:
     yield Table(["Of", "Settings"], rows, "“hierwd summary --json” has these, and a checksum of each model table.")
 
 
-def _compared(found: Found) -> list[str]:
-    figures = (quoted(found[key], _FIGURES[key][1]) if key in found else "too few stars" for key in _COMPARED)
-    return [f"{found['stars']:,}", *figures]
+def _typeset(rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    return [[name, *(cell.replace("+-", "±") for cell in cells)] for name, *cells in rows]
 
 
 def _part_of(shown: int, total: int, what: str) -> str:

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import zarr
@@ -19,6 +19,7 @@ from hierwd_hpc.store.blocks import BlockStore
 from hierwd_hpc.store.claims import lock_file
 from hierwd_hpc.support.arrays import Floats, Integers, Labelled
 from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.options import FilePath
 
 _DROPPED_BITS = 8  # of a curve's 24: it keeps five digits, and compresses
 # The arrays that only some catalogues have: their dimensions, and the labels of the last one.
@@ -122,6 +123,12 @@ class RunStore(BlockStore):
     @cached_property
     def grid(self) -> AgeGrid:
         return AgeGrid(*self.attrs["age_grid"])
+
+    @classmethod
+    def finished(cls, path: FilePath) -> Self:
+        store = cls(path)
+        store.require_finished()
+        return store
 
     def row_of(self, star: str) -> int:
         """The row of a star that is given by its name, or by its row counted from 1."""

@@ -24,7 +24,7 @@ from hierwd_hpc.study import paper
 from hierwd_hpc.study.design import Design, Setting
 from hierwd_hpc.study.groups import require_white_dwarfs
 from hierwd_hpc.study.options import DEFAULT_PRESET, MOST_GROUPS, StudyOptions
-from hierwd_hpc.support.errors import InputError, unknown, whole_number
+from hierwd_hpc.support.errors import InputError, real_number, unknown, whole_number
 
 _MOST_SETTINGS, _MOST_STARS = 2000, 100_000
 
@@ -32,11 +32,9 @@ Sweep = str | os.PathLike[str] | Mapping[str, Any]
 
 
 def _number(key: str, value: Any, low: float, high: float) -> float:
-    if isinstance(value, int | float | str) and not isinstance(value, bool):  # YAML reads 1e-2 as text
-        with suppress(ValueError, OverflowError):
-            if low <= float(value) <= high:
-                return float(value) + 0.0
-    raise InputError(f"{key} is {value!r}: give a number from {low:g} to {high:g}")
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value  # YAML reads 1e-2 as text
+    return real_number(key, value, low, high) + 0.0
 
 
 def _parallax_err(key: str, value: Any) -> float | None:

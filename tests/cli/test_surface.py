@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import hierwd_hpc
-from hierwd_hpc.cli import COMMANDS, _parser, main
+from hierwd_hpc.cli import _parser, main
+from hierwd_hpc.cli.commands import COMMANDS
 
 
 def parsers():

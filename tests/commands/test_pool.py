@@ -125,3 +125,12 @@ def test_a_population_as_young_as_the_first_white_dwarfs_is_recovered(tmp_path, 
     found = hierwd_hpc.fit(stars, tmp_path / "run", keep_flagged=True, **QUIET)["population"]["fb"]
     for name, truth in (("gamma", gamma), ("tau", tau)):
         assert abs(found[name]["mean"] - truth) < 3 * found[name]["sd"]
+
+
+def test_a_warning_is_printed_once(hierwd, catalogue, tmp_path):
+    survey = ("--mag-limit", 19, "--max-distance", 50, "--method", "fb", "--method", "eb", "--bootstrap", 0)
+    for words in (("fit", catalogue, "--draws", 0, *survey, "--out"), ("summary",)):
+        printed = hierwd(*words, tmp_path / "run")
+        assert (printed.out + printed.err).count("are beyond the") == 1
+        assert "warning: fb, eb: " in printed.err
+        assert "warning" in printed.out

@@ -53,21 +53,15 @@ def pool_groups(
     too_small = {label: len(each) for label, each in members.items() if len(each) < options.fewest_stars}
     groups = [(label, np.array(each)) for label, each in members.items() if label not in too_small]
     if not groups:
-        options.require_stars(
-            max(too_small.values(), default=0),
-            store.path,
-            f" in the largest {options.by}: for pairs, give --tau 0",
-        )
+        largest = max(too_small.values(), default=0)
+        options.require_stars(largest, store.path, f" in the largest {options.by}: for pairs, give --tau 0")
 
     summaries: dict[str, dict[str, Any]] = {}
     ages: dict[str, dict[str, Floats]] = {}
     for label, order, results in _fitted(store, groups, options, selection, runner):
         for name, pooled in results.items():
-            summaries.setdefault(name, {})[label] = {
-                **pooled.summary,
-                "stars": len(order),
-                "warnings": pooled.warnings,
-            }
+            about = {"stars": len(order), "warnings": pooled.warnings}
+            summaries.setdefault(name, {})[label] = pooled.summary | about
             for column, values in (pooled.star_ages or {}).items():
                 if column not in ages.setdefault(name, {}):
                     ages[name][column] = np.full(len(rows), np.nan)

@@ -11,6 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.commands.arguments import PoolArguments
+from hierwd_hpc.commands.pool import sampling
+from hierwd_hpc.commands.pool.chain_files import import_chains
 from hierwd_hpc.commands.pool.groups import group_labels, pool_groups
 from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, resolved, survey_of, with_derived
 from hierwd_hpc.commands.pool.stored import curves_of
@@ -46,15 +48,12 @@ def pool(arguments: PoolArguments) -> Summary:
         if out is not None:
             if paths and paths[0].is_dir():
                 raise InputError(f"{paths[0]} is a folder, and a run is pooled where it is: drop --out")
-            from hierwd_hpc.commands.pool.chain_files import import_chains
-
             import_chains(paths, out, column=column, age_prior=age_prior, overwrite=arguments.overwrite)
         elif len(paths) != 1 or paths[0].is_file():
             raise InputError("files of chains need a place for their run: give --out")
         elif column is not None or age_prior is not None:
             raise InputError("--column and --age-prior describe files of chains: drop them to pool a run")
-        store = RunStore(paths[0] if out is None else out)
-        store.require_finished()
+        store = RunStore.finished(paths[0] if out is None else out)
         with claim(store.path):
             store = RunStore(store.path)
             if "seed" not in arguments.given(PoolOptions):
@@ -94,9 +93,7 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
         curves, rows = curves_of(store, rows, runner)
         results = iter(by_quadrature(curves, options, selection).items())
         if store.settings["engine"]["name"] != "native" and options.population == "normal" and not options.outliers:
-            from hierwd_hpc.commands.pool.sampling import with_scarcity_warning
-
-            results = ((name, with_scarcity_warning(store, np.sort(rows), pooled)) for name, pooled in results)
+            results = ((name, sampling.with_scarcity_warning(store, np.sort(rows), pooled)) for name, pooled in results)
     else:
         results = _by_sampling(store, rows, options, runner, engine)
 
@@ -142,8 +139,6 @@ def _by_sampling(
     store: RunStore, rows: Integers, options: PoolOptions, runner: Runner, engine: Any
 ) -> Iterator[tuple[str, Pooled]]:
     """The paper's own algorithms. MCEM's bootstrap errors come from the curves."""
-    from hierwd_hpc.commands.pool import sampling
-
     posterior = None
     for method in options.methods:
         if method == "fb":

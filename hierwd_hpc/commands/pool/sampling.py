@@ -40,7 +40,6 @@ _MOST_DRAWS = 10**8  # each two-stage chain holds every star's draws
 
 def two_stage(store: RunStore, rows: Integers, *, seed: int, runner: Runner) -> Pooled:
     """The FB fit of the stars at the sorted `rows`. Each chain is a task."""
-    _require_draws(store, "the two-stage sampler")
     if len(rows) * store.attrs["draws"] > _MOST_DRAWS:
         raise InputError(f"{len(rows):,} stars are too many for the two-stage sampler: use --algorithm quadrature")
     draws = _all_draws(store, rows)
@@ -66,11 +65,10 @@ def mcem(
     A run that was interrupted, or that reached its limit of `iterations`, goes on from its last iteration.
     `engine` is the run's engine or names it again, without which a user's fitter is never run.
     """
-    em.check(method, approach, len(rows))
     sampler, approach, notes = _engine_for(store, approach, engine)
-    if sampler is None:
-        _require_draws(store, "MCEM's Approach 2")
-    elif store.model is not None:
+    if sampler is None and not store.attrs["draws"]:
+        raise InputError(f"MCEM's Approach 2 needs draws and {store.path} has none: fit with --draws 1000 or more")
+    if sampler is not None and store.model is not None:
         runner.require(partial(table_checksums, store.model), store.settings["tables"], "model tables")
     blocks = _Blocks(store, sampler, approach, seed, lock_file(store.path).with_name(f"mcem-{method}"))
     chosen = hashlib.sha256(np.asarray(rows, dtype=np.int64).tobytes()).hexdigest()
@@ -203,11 +201,6 @@ def _stored_draws(store: RunStore, part: Part) -> AgeDraws:
     columns = store.extra(block) if store.model is None else {}
     prior = np.array([columns[name][places] for name in PRIOR_COLUMNS], dtype=float).T if columns else None
     return AgeDraws.of(store.draws("log_age", block)[places], prior)
-
-
-def _require_draws(store: RunStore, algorithm: str) -> None:
-    if not store.attrs["draws"]:
-        raise InputError(f"{algorithm} needs draws and {store.path} has none: fit with --draws 1000 or more")
 
 
 def _in_order(runner: Runner, function: Callable[[Any], Result], tasks: list[Any], **options: Any) -> list[Result]:
