@@ -1,5 +1,5 @@
 # Workers in SLURM jobs:  hierwd fit stars.csv --out run --cluster cluster_configs/slurm.yaml
-# Fill in the account and the queue, or remove their lines. Add --dry-run to see the job script.
+# Fill in the account and the queue, or remove their lines. Then try it with `hierwd check-cluster`.
 type: slurm
 account: YOUR_ACCOUNT
 queue: YOUR_QUEUE
@@ -12,7 +12,7 @@ wait: 12h # give up after this long with no worker
 log_directory: hierwd-logs
 
 # interface: ib0            # the workers' network
-# scheduler_interface: eth0 # the network of the node that runs `hierwd`, if it differs
+# scheduler_interface: eth0 # the network of the node that runs `hierwd`; with neither, the jobs try all
 # dashboard: 8787           # on 127.0.0.1; needs `pip install bokeh`
 
 # Any other option of dask_jobqueue.SLURMCluster can go here too.

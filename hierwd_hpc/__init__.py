@@ -10,6 +10,7 @@ from hierwd_hpc.support.errors import HierwdError, InputError
 from hierwd_hpc.support.version import __version__
 
 if TYPE_CHECKING:
+    from hierwd_hpc.commands.check_cluster import check_cluster as check_cluster
     from hierwd_hpc.commands.example import run_example as run_example
     from hierwd_hpc.commands.export import export as export
     from hierwd_hpc.commands.export import star_table as star_table
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Base9": "stars.base9.options",
     "Star": "stars.fitter",
+    "check_cluster": "commands.check_cluster",
     "export": "commands.export",
     "figures": "commands.report",
     "fit": "commands.fit",

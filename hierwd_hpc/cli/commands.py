@@ -13,7 +13,7 @@ from typing import Any
 import hierwd_hpc
 from hierwd_hpc.commands import arguments
 from hierwd_hpc.stars.base9.options import Base9
-from hierwd_hpc.support.errors import InputError
+from hierwd_hpc.support.errors import HierwdError, InputError
 from hierwd_hpc.support.options import Arguments, FilePath, Options, argument, option
 
 Given = dict[str, Any]
@@ -34,14 +34,17 @@ class DryRun(Options):
     dry_run: bool = option(False, "print the plan and the job script, and stop", common=True)
 
 
+class Json(Options):
+    json: bool = option(False, "print JSON")
+
+
 class Inspecting(Arguments):
     run: FilePath = argument("the store", "RUN")
     _: KW_ONLY
     json: bool = option(False, "print all of it, as JSON")
 
 
-class NormalOutputs(Options):
-    json: bool = option(False, "print JSON")
+class NormalOutputs(Json):
     out: FilePath | None = option(None, "write every method's shrunk estimates to this table", "TABLE")
     report: FilePath | None = option(None, "write a page with the profile posteriors and the shrinkage", "FILE.html")
     overwrite: bool = option(False, "replace those files if they exist")
@@ -213,6 +216,19 @@ def templates(given: Given, args: Namespace) -> None:
 
     for path in write_templates(args.folder or Templates.folder, overwrite=bool(args.overwrite)):
         print(path)
+
+
+@command(arguments.CheckArguments, Json)
+def check_cluster(given: Given, args: Namespace) -> None:
+    """Try a cluster file with one small job, and say what to change.
+
+    hierwd check-cluster cluster_configs/slurm.yaml
+    hierwd check-cluster cluster_configs/pbs.yaml --folder /scratch/me --json
+    """
+    found = hierwd_hpc.check_cluster(**given)
+    print(json.dumps(found, indent=1) if args.json else found, flush=True)
+    if not found["ready"]:
+        raise HierwdError(f"{args.cluster} is not ready: mend what fails, and check again")
 
 
 def _print_plan(plan: dict[str, Any]) -> None:

@@ -6,6 +6,9 @@
     dispatch    feeding tasks to a Dask client
     connection  starting or joining a scheduler
     fleet       keeping the wanted number of jobs alive, be they `local` processes or `batch` jobs
+    jobs        batch jobs: their `script`, the commands of the `queues`, and how they `reach` the driver's `network`
+    parts       the shares of a job array
+    check       trying a cluster with one job, which runs the `probe`
 
 Dask is imported only when a cluster is needed.
 """

@@ -23,7 +23,7 @@ class Connection:
 
     def __init__(self, client: Client, fleet: Fleet | None, *, patience: float, verbose: bool) -> None:
         self.client = client
-        self._fleet, self._patience, self._verbose = fleet, patience, verbose
+        self.fleet, self._patience, self._verbose = fleet, patience, verbose
         self._slots, self._counted_at = 0, -_RECOUNT_SECONDS
         self.begin()
 
@@ -33,28 +33,28 @@ class Connection:
         self._next_notice = _FIRST_NOTICE_SECONDS
 
     def end(self) -> None:
-        if self._fleet:
-            self._fleet.ask(0)
+        if self.fleet:
+            self.fleet.ask(0)
 
     def note_progress(self) -> None:
         self.begin()
-        if self._fleet:
-            self._fleet.note_progress()
+        if self.fleet:
+            self.fleet.note_progress()
 
     def attend(self, unfinished: int) -> int:
         """Ask for workers for `unfinished` tasks, and return how many can run now. Raise if none ever can."""
         if self.client.status != "running":
             raise HierwdError(SCHEDULER_GONE)
-        if self._fleet:
-            self._fleet.ask(unfinished)
-            self._fleet.raise_if_failed()
-        slots = self._fleet.slots() if self._fleet else self._count_slots()
+        if self.fleet:
+            self.fleet.ask(unfinished)
+            self.fleet.raise_if_failed()
+        slots = self.fleet.slots() if self.fleet else self._count_slots()
         if slots:
             self.begin()
             return slots
         waited = time.monotonic() - self._staffed_at
         if waited > min(self._patience, self._next_notice):
-            state = self._fleet.describe() if self._fleet else "the scheduler has no workers"
+            state = self.fleet.describe() if self.fleet else "the scheduler has no workers"
             duration = timedelta(seconds=round(waited))
             if waited > self._patience:
                 raise HierwdError(

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from hierwd_hpc.cluster.parts import WHOLE, Part
 from hierwd_hpc.cluster.runner import Runner
 from hierwd_hpc.cluster.tasks import TasksFailed
 from hierwd_hpc.stars.fits import Engine
@@ -26,11 +27,14 @@ def require_this_release(store: BlockStore) -> None:
         raise InputError(f"{store.path} was begun by release {begun}: resume with that, or use --overwrite")
 
 
-def prepare_to_fill(store: BlockStore, engine: Engine, runner: Runner, tell: Callable[[str], None]) -> list[int]:
+def prepare_to_fill(
+    store: BlockStore, engine: Engine, runner: Runner, tell: Callable[[str], None], part: Part | None = None
+) -> list[int]:
     """The blocks that remain. If any do, the engine is compiled here, so that each local worker need not."""
-    pending = store.pending(verify=True)
-    if done := len(store.blocks) - len(pending):
-        tell(f"{store.path}: {done} of {len(store.blocks)} blocks are already done")
+    share = (part or WHOLE).share(store.blocks)
+    pending = store.pending(verify=True, among=share)
+    if done := len(share) - len(pending):
+        tell(f"{store.path}: {done} of {len(share)} blocks are already done")
     if pending:
         require_this_release(store)
         if store.attrs["finished"]:
@@ -41,8 +45,13 @@ def prepare_to_fill(store: BlockStore, engine: Engine, runner: Runner, tell: Cal
     return pending
 
 
-def fill_blocks(store: BlockStore, write: Callable[[int], None], sizes: Mapping[int, int], runner: Runner) -> None:
-    """Call `write` on each block in `sizes`, which counts its stars, and finish the store or say what failed."""
+def fill_blocks(
+    store: BlockStore, write: Callable[[int], None], sizes: Mapping[int, int], runner: Runner, part: Part | None = None
+) -> None:
+    """Call `write` on each block in `sizes`, which counts its stars, and finish the store or say what failed.
+
+    A `part` leaves the store unfinished.
+    """
     pending = list(sizes)
     try:
         for _ in runner.map(partial(_recording_failure, store, write), pending, label="fitting", sizes=sizes.values()):
@@ -50,13 +59,14 @@ def fill_blocks(store: BlockStore, write: Callable[[int], None], sizes: Mapping[
     except TasksFailed as failed:
         for index, cause in failed.causes.items():
             store.record_failure(pending[index], cause)
-        block, cause = next(iter(store.failures().items()))
+        block, cause = next(failure for failure in store.failures().items() if failure[0] in sizes)
         failed.args = (
             f"{len(failed.causes)} of {len(store.blocks)} blocks failed, and the others are stored. "
             f"Block {block}: {cause}. Mend the cause and run the same command again",
         )
         raise
-    store.finish()
+    if part is None:
+        store.finish()
 
 
 def _recording_failure(store: BlockStore, write: Callable[[int], None], block: int) -> None:

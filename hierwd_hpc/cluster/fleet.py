@@ -1,68 +1,67 @@
-"""Keeping the wanted number of jobs alive. A job is a batch job or a local process, and brings workers.
+"""Keeping the wanted number of jobs alive.
 
 Dask's own scaling neither replaces a lost job reliably nor notices one that dies before its workers connect.
 So a thread compares the workers that have reported to the scheduler with the jobs that the queue still holds.
+The queue is slow to be believed: it may be down, full, or behind the times.
 """
 
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
+from hierwd_hpc.cluster.launcher import RUNNING, Area, Fault, Launcher, Phase, Refused, State
 from hierwd_hpc.cluster.scheduler import Roll
 from hierwd_hpc.cluster.tasks import describe
 from hierwd_hpc.support.errors import HierwdError
 
-RUNNING = "running"
-_TICK = 0.25  # seconds, as are the next three
+_TICK = 0.25  # seconds, as are the rest
+_FIRST_PAUSE = 1.0  # between two questions to the queue, or two tries at a submission
+_LONGEST_PAUSE = 120.0
 _STARTUP = 600.0  # for a running job to bring its first worker
 _ABSENCE = 120.0  # for a job whose workers have all gone to bring one back
+_EPILOGUE = 60.0  # for the logs of a job that is ending
+_LISTING = 180.0  # for a new job to appear in a listing, which a site may cache
+_UNLISTED = 5.0  # for which a job must stay out of the listing to count as ended
 _SURPLUS = 30.0  # before a job that is not needed is given back
 _FALSE_STARTS = 3
 
-
-class Rejected(HierwdError):
-    """A job was not accepted."""
-
-
-class Launcher(Protocol):
-    """A way to run jobs."""
-
-    noun: str
-    slots_per_job: int
-    longest_poll: float  # seconds between two calls of `states` when nothing is changing
-
-    def submit(self, name: str) -> str:
-        """Start a job whose workers' names begin with `name`, and return its id."""
-
-    def states(self, ids: Sequence[str]) -> dict[str, str] | None:
-        """`RUNNING`, or what it waits for, for each job that has not ended. None if there is no telling."""
-
-    def cancel(self, ids: Sequence[str]) -> None: ...
-
-    def last_words(self, id_: str) -> str:
-        """The end of a job's log, on one line."""
-
-
-def end_of_log(files: Iterable[Path]) -> str:
-    """The last line of a job's log that says more than that Dask is starting or stopping."""
-    for file in files:
-        with suppress(OSError):
-            lines = [line.strip() for line in file.read_text(errors="replace").splitlines()]
-            if lines := [line for line in lines if line and " - INFO - " not in line]:
-                return f"its log ends: {lines[-1][:300]}"
-    return "no error was logged"
+_ONE_WAY = (
+    "Set `interface` in the cluster file to a network that the driver's node is on, or give the workers open ports "
+    'with `worker_extra_args: [--worker-port, "9000:9100"]`. Where a site allows neither, fit in parts with --part K/N'
+)
 
 
 @dataclass
 class _Job:
     id: str
-    state: str = "submitted"
-    since: float = field(default_factory=time.monotonic)  # when last seen queued, or with a worker
+    submitted_at: float = field(default_factory=time.monotonic)
+    state: State = State(Phase.WAITING, "submitted")  # noqa: RUF009
+    since: float = field(default_factory=time.monotonic)  # when it came into this phase, or last had a worker
+    listed: bool = False  # whether the queue has ever shown it
+    staffed: bool = False  # whether it has had a worker since it last waited
+
+    def observe(self, state: State, now: float) -> None:
+        if state.phase is not self.state.phase:
+            self.since = now
+        self.state = state
+        self.listed |= state.phase is not Phase.UNLISTED
+        self.staffed &= state.phase is not Phase.WAITING
+
+    def is_lost(self, now: float) -> bool:
+        """For a job that has no worker now."""
+        if self.state.phase is Phase.UNLISTED and not self.listed and now - self.submitted_at < _LISTING:
+            return False
+        patience = {
+            Phase.WAITING: math.inf,
+            Phase.RUNNING: _ABSENCE if self.staffed else _STARTUP,
+            Phase.ENDING: 0.0 if self.staffed else _EPILOGUE,
+            Phase.ENDED: 0.0,
+            Phase.UNLISTED: _UNLISTED,
+        }
+        return now - self.since >= patience[self.state.phase]
 
 
 class Fleet:
@@ -76,13 +75,17 @@ class Fleet:
         minimum: int,
         maximum: int,
         shrinks: bool,
+        retries: bool = True,
         report: Callable[[str], None] = lambda message: None,
     ) -> None:
-        self._launcher, self._roll, self._report = launcher, roll, report
+        self.launcher, self._roll, self._report, self._retries = launcher, roll, report, retries
         self._minimum, self._maximum, self._shrinks = minimum, maximum, shrinks
         self._jobs: dict[str, _Job] = {}
         self._tasks = self._submitted = 0
-        self._false_starts = 0  # jobs in a row that were refused, or ended before bringing a worker
+        self._false_starts = 0  # jobs in a row that ended before bringing a worker
+        self._refusals = 0  # submissions in a row
+        self._refusal = ""  # the last of them
+        self._cut_off: Fault | None = None  # a job's network fault, until another job shows that the network works
         self._fruitless = 0  # jobs that have ended since a task last did
         self._arrivals = 0
         self._next_submission = self._next_poll = self._poll_interval = self._needed_at = 0.0
@@ -118,12 +121,13 @@ class Fleet:
         """What the jobs are doing, for a user who is waiting for workers."""
         jobs = list(self._jobs.values())
         if not jobs:
-            return f"no {self._launcher.noun} is running"
-        job = next((job for job in jobs if job.state == RUNNING), jobs[0])
-        text = f"{self._launcher.noun} {job.id} is {job.state}"
-        if job.state == RUNNING:
-            text += f" but has not reached the scheduler ({self._launcher.last_words(job.id)})"
-        return text + (f", one of {len(jobs)}" if len(jobs) > 1 else "")
+            return self._refusal or f"no {self.launcher.noun} is running"
+        job = next((job for job in jobs if job.state.phase is Phase.RUNNING), jobs[0])
+        text = f"{self.launcher.noun} {job.id} is {job.state.words}"
+        if job.state.phase is Phase.RUNNING:
+            text += f" but has not reached the scheduler ({self.launcher.last_words(job.id)})"
+        text += f", one of {len(jobs)}" if len(jobs) > 1 else ""
+        return f"{text}; {self._cut_off}" if self._cut_off else text
 
     def _keep_watch(self) -> None:
         try:
@@ -140,63 +144,86 @@ class Fleet:
         now, present = time.monotonic(), self._roll.present()
         if len(self._roll.arrived) > self._arrivals:
             self._arrivals, self._false_starts = len(self._roll.arrived), 0
-        for name in present & self._jobs.keys():
-            self._jobs[name].state, self._jobs[name].since = RUNNING, now
+        if self._roll.answered:
+            self._cut_off = None
+        for name, job in list(self._jobs.items()):
+            if where := self._roll.unreachable.get(name):
+                self._dismiss([name])
+                message = f"the driver cannot connect to the worker of {self.launcher.noun} {job.id} at {where}"
+                self._note_fruitless(fault := Fault(f"{message}. {_ONE_WAY}", Area.NETWORK))
+                self._false_start(fault)
+            elif name in present:
+                job.state, job.since, job.staffed = RUNNING, now, True
 
         # A queue is a shared service: ask only about jobs with no worker, and ever less often.
         absent = self._jobs.keys() - present
         if absent - self._absent:
-            self._poll_interval = min(1.0, self._launcher.longest_poll)
+            self._poll_interval = min(_FIRST_PAUSE, self.launcher.longest_poll)
             self._next_poll = min(self._next_poll, now + self._poll_interval)
         self._absent = absent
         if not absent or now < self._next_poll:
             return
+        states = self.launcher.states([self._jobs[name].id for name in sorted(absent)])
+        now = time.monotonic()
         self._next_poll = now + self._poll_interval
-        self._poll_interval = min(1.5 * self._poll_interval, self._launcher.longest_poll)
-        states = self._launcher.states([self._jobs[name].id for name in absent])
+        self._poll_interval = min(1.5 * self._poll_interval, self.launcher.longest_poll)
 
-        for name in sorted(absent):
+        for name in sorted(absent - self._roll.present()):
             job = self._jobs[name]
-            if states is not None and job.id not in states:
-                self._lose(name)
-                continue
-            if job.state != RUNNING:
-                job.since = now
-            job.state = job.state if states is None else states[job.id]
-            if now - job.since > (_ABSENCE if name in self._roll.arrived else _STARTUP):
+            if job.id in states:
+                job.observe(states[job.id], now)
+            if (job.id in states or job.state.phase is Phase.RUNNING) and job.is_lost(now):
                 self._lose(name)
 
     def _lose(self, name: str) -> None:
-        job, noun = self._jobs[name], self._launcher.noun
-        last_words = self._launcher.last_words(job.id)
+        job = self._jobs[name]
+        title, cause = f"{self.launcher.noun} {job.id}", self.launcher.last_words(job.id)
+        how = f" ({job.state.words})" if job.state.phase is Phase.ENDED and job.state.words != "ended" else ""
         self._dismiss([name])
         if name not in self._roll.arrived:
-            self._false_start(
-                HierwdError(f"{noun} {job.id} ended before a worker reached the scheduler ({last_words})")
-            )
+            self._false_start(Fault(f"{title} ended before a worker reached the scheduler{how}: {cause}", cause.area))
         elif self._tasks:
-            self._report(f"{noun} {job.id} has ended")
-            self._fruitless += 1
-            if self._fruitless > 10 + 3 * self._maximum:
-                raise HierwdError(
-                    f"workers keep ending before they finish a block ({last_words}). "
-                    "Give them more time or memory, or use smaller blocks"
-                )
+            self._report(f"{title} has ended{how}")
+            advice = "Give them more time or memory, or use smaller blocks"
+            self._note_fruitless(Fault(f"workers keep ending{how} before they finish a block ({cause}). {advice}"))
 
-    def _false_start(self, error: HierwdError) -> None:
-        """Try again after a growing pause, unless nothing works at all."""
+    def _note_fruitless(self, fault: Fault) -> None:
+        self._fruitless += 1
+        if self._fruitless > 10 + 3 * self._maximum or not self._retries:
+            raise fault
+
+    def _false_start(self, fault: Fault) -> None:
+        """Try again after a growing pause, unless nothing works at all.
+
+        A network that has never worked is not worth another wait in the queue. The jobs already there are heard out.
+        """
         self._false_starts += 1
-        hopeless = self._false_starts >= _FALSE_STARTS or self._submitted == 0
-        if hopeless and not self._jobs:
-            raise error
-        self._report(str(error))
-        self._next_submission = time.monotonic() + min(2.0 ** min(self._false_starts - 1, 9), 300.0)
+        if fault.area is Area.NETWORK and not self._roll.answered:
+            self._cut_off = fault
+        if not self._jobs and (self._cut_off or self._false_starts >= _FALSE_STARTS or not self._retries):
+            raise self._cut_off or fault
+        self._report(str(fault))
+        self._pause(self._false_starts)
+
+    def _refused(self, refusal: Refused) -> None:
+        """Once a job has been accepted the script is known to be good, so any refusal is waited out."""
+        if not (self._retries and (refusal.passing or self._submitted)):
+            raise refusal
+        if str(refusal) != self._refusal:
+            self._report(f"{refusal}; trying again")
+        self._refusals, self._refusal = self._refusals + 1, str(refusal)
+        self._pause(self._refusals)
+
+    def _pause(self, failures: int) -> None:
+        self._next_submission = time.monotonic() + min(_FIRST_PAUSE * 2 ** min(failures - 1, 20), _LONGEST_PAUSE)
 
     def _resize(self) -> None:
         now = time.monotonic()
-        needed = math.ceil(self._tasks / self._launcher.slots_per_job)
+        needed = math.ceil(self._tasks / self.launcher.slots_per_job)
         wanted = min(max(needed, self._minimum), self._maximum)
-        if self._tasks and now >= self._next_submission:
+        if self._cut_off and not self._jobs:
+            raise self._cut_off
+        if self._tasks and now >= self._next_submission and not self._cut_off:
             self._grow(wanted)
         surplus = len(self._jobs) - wanted
         if surplus <= 0:
@@ -211,15 +238,16 @@ class Fleet:
         while len(self._jobs) < wanted and not self._stop.is_set():
             name = f"hierwd{self._submitted}"
             try:
-                ids.append(self._launcher.submit(name))
-            except Rejected as error:
-                self._false_start(error)
+                ids.append(self.launcher.submit(name))
+            except Refused as refusal:
+                self._refused(refusal)
                 break
+            self._refusals, self._refusal = 0, ""
             self._jobs[name] = _Job(ids[-1])
             self._submitted += 1
         if ids:
-            self._report(f"submitted {self._launcher.noun}{'s' * (len(ids) > 1)} {', '.join(ids)}")
+            self._report(f"submitted {self.launcher.noun}{'s' * (len(ids) > 1)} {', '.join(ids)}")
 
     def _dismiss(self, names: list[str]) -> None:
         if names:
-            self._launcher.cancel([self._jobs.pop(name).id for name in names])
+            self.launcher.cancel([self._jobs.pop(name).id for name in names])

@@ -1,9 +1,11 @@
 """A run's private folder and its TLS key. Whoever can connect to a scheduler can run code as its user."""
 
+import os
+import pickle
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+import threading
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -15,19 +17,22 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Security
 
 from hierwd_hpc.cluster import janitor
+from hierwd_hpc.cluster.reach import CERTIFICATE, KEY
 
 
 class PrivateFolder:
     """A folder under `parent` that only this user can enter.
 
     A janitor process removes it when the `with` block ends or the driver dies, even by SIGKILL. It also
-    runs `cancel_command` on the jobs that were left.
+    cancels the jobs that were left.
     """
 
-    def __init__(self, parent: Path | None = None, cancel_command: Sequence[str] = ()) -> None:
+    def __init__(self, parent: Path | None = None) -> None:
         self.path = Path(tempfile.mkdtemp(prefix=".hierwd-keys-", dir=parent)).absolute()
+        self._jobs_left = False
         self._janitor = subprocess.Popen(
-            [sys.executable, "-I", "-S", janitor.__file__, self.path, *cancel_command],
+            [sys.executable, "-P", "-m", janitor.__name__, self.path],
+            env=os.environ | same_modules(),
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -39,19 +44,29 @@ class PrivateFolder:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._janitor.communicate()
-        janitor.remove(str(self.path))  # in case the janitor was killed
+        janitor.remove(str(self.path))
+        if self._jobs_left:
+            threading.Thread(target=self._janitor.communicate, daemon=True).start()
+        else:
+            self._janitor.kill()
+            self._janitor.communicate()
 
-    def note_jobs(self, ids: Iterable[str]) -> None:
+    def note(self, leftovers: janitor.Leftovers) -> None:
         """Tell the janitor which jobs exist now."""
         assert self._janitor.stdin is not None
+        self._jobs_left = bool(leftovers)
         with suppress(OSError):
-            self._janitor.stdin.write(f"{' '.join(ids)}\n".encode())
+            self._janitor.stdin.write(pickle.dumps(leftovers))
+
+
+def same_modules() -> dict[str, str]:
+    """The variable with which a new interpreter imports what this one does."""
+    return {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)}
 
 
 def security_in(folder: Path) -> Security:
     """TLS settings under which every party must show the certificate in `folder`."""
-    certificate, key = str(folder / "certificate.pem"), str(folder / "key.pem")
+    certificate, key = str(folder / CERTIFICATE), str(folder / KEY)
     roles = ("client", "scheduler", "worker")
     files = {f"tls_{role}_cert": certificate for role in roles} | {f"tls_{role}_key": key for role in roles}
     return Security(require_encryption=True, tls_ca_file=certificate, **files)
@@ -74,8 +89,8 @@ def make_keys(folder: Path) -> Security:
     )
     pem = serialization.Encoding.PEM
     contents = {
-        "certificate.pem": certificate.public_bytes(pem),
-        "key.pem": key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
+        CERTIFICATE: certificate.public_bytes(pem),
+        KEY: key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()),
     }
     for file_name, content in contents.items():
         (folder / file_name).touch(mode=0o600)

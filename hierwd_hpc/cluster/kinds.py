@@ -37,6 +37,7 @@ class Batch:
     dashboard: int | None
     scheduler_interface: str | None
     security: bool
+    retries: bool = True  # whether a job that fails or is refused is followed by another
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,8 @@ class Running:
     wait: float = WAIT
 
     def locate(self) -> str | None:
-        """The scheduler's address. One that is starting is given a minute to write its file."""
-        deadline = time.monotonic() + min(self.wait, 60.0)
+        """The scheduler's address. One that is starting is given over a minute to write its file."""
+        deadline = time.monotonic() + min(self.wait, 90.0)  # NFS may hide the file for 60 s
         while self.scheduler_file is not None:
             try:
                 return json.loads(self.scheduler_file.read_text())["address"]

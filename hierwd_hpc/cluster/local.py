@@ -11,14 +11,14 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-import dask
 from distributed import Security, SpecCluster
 
 from hierwd_hpc.cluster import worker
-from hierwd_hpc.cluster.fleet import RUNNING, Fleet, end_of_log
-from hierwd_hpc.cluster.keys import PrivateFolder, make_keys
+from hierwd_hpc.cluster.fleet import Fleet
+from hierwd_hpc.cluster.keys import PrivateFolder, make_keys, same_modules
 from hierwd_hpc.cluster.kinds import Local
-from hierwd_hpc.cluster.scheduler import LOG_LEVEL, SCHEDULER_CONFIG, Roll, Scheduler, scheduler_options
+from hierwd_hpc.cluster.launcher import ENDED, RUNNING, Fault, State, end_of_log
+from hierwd_hpc.cluster.scheduler import Roll, start_scheduler
 
 
 class Processes:
@@ -41,11 +41,10 @@ class Processes:
 
     def submit(self, name: str) -> str:
         log = self._folder / f"{name}.log"
-        modules = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         with log.open("wb") as output:
             child = subprocess.Popen(
                 [*self._command, "--name", name],
-                env=os.environ | worker.ONE_THREAD | {"PYTHONPATH": modules},
+                env=os.environ | worker.ENVIRONMENT | same_modules(),
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
@@ -54,8 +53,8 @@ class Processes:
         self._children[str(child.pid)] = child, log
         return str(child.pid)
 
-    def states(self, ids: Sequence[str]) -> dict[str, str]:
-        return {id_: RUNNING for id_ in ids if self._children[id_][0].poll() is None}
+    def states(self, ids: Sequence[str]) -> dict[str, State]:
+        return {id_: RUNNING if self._children[id_][0].poll() is None else ENDED for id_ in ids}
 
     def cancel(self, ids: Sequence[str]) -> None:
         children = [self._children.pop(id_)[0] for id_ in ids]
@@ -67,18 +66,15 @@ class Processes:
         for child in children:
             child.communicate()
 
-    def last_words(self, id_: str) -> str:
-        return end_of_log([self._children[id_][1]])
+    def last_words(self, id_: str) -> Fault:
+        return Fault(end_of_log(self._children[id_][1].read_text(errors="replace")))
 
 
 def start_local(config: Local, cleanup: ExitStack) -> tuple[SpecCluster, Fleet]:
     folder = cleanup.enter_context(PrivateFolder()).path
     security, roll = make_keys(folder), Roll()
-    options = scheduler_options(roll, config.dashboard)
-    options |= {"host": "127.0.0.1", "port": 0, "protocol": "tls", "security": security}
-    with dask.config.set(SCHEDULER_CONFIG):
-        scheduler = {"cls": Scheduler, "options": options}
-        cluster = SpecCluster(scheduler=scheduler, security=security, silence_logs=LOG_LEVEL)
+    listening = {"host": "127.0.0.1", "port": 0, "protocol": "tls"}
+    cluster = start_scheduler(listening, security, roll, dashboard=config.dashboard)
     cleanup.callback(cluster.close)
     processes = Processes(cluster.scheduler_address, security, folder)
     return cluster, Fleet(processes, roll, minimum=0, maximum=config.processes(), shrinks=False)

@@ -14,8 +14,9 @@ from distributed.core import Status
 
 from hierwd_hpc.cluster.scheduler import QUIET
 
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "BLOSC")} | {
-    "VECLIB_MAXIMUM_THREADS": "1"
+ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR", "BLOSC")} | {
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "DASK_DISTRIBUTED__WORKER__USE_FILE_LOCKING": "False",  # see SCHEDULER_CONFIG
 }
 ARGUMENTS = ["--worker-class", "hierwd_hpc.cluster.worker.Worker", "--no-dashboard"]
 

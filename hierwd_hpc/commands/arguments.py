@@ -54,6 +54,14 @@ class FitArguments(Arguments, Computing, Model, ReadOptions, PoolOptions, Engine
     seed: int = option(0, "of the draws, the samplers and the bootstrap", "N", within=SEEDS)
     block_size: int | None = option(None, "stars in a task; it changes no result", "N")
     overwrite: bool = option(False, "replace a run that is there", common=True)
+    part: str | None = option(None, "fit only this share, as one job of an array; run again without it to pool", "K/N")
+
+
+class CheckArguments(Arguments):
+    cluster: Any = argument("a cluster file", "FILE")
+    _: KW_ONLY
+    folder: FilePath = option(".", "where the runs are to go, if not in the working directory", "DIR")
+    progress: bool = borrowed(Computing, "progress", True, title=None)
 
 
 class ChainOptions(Options, title="files of chains"):

@@ -13,19 +13,20 @@ from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.cluster.filling import fill_blocks, prepare_to_fill, require_room
+from hierwd_hpc.cluster.parts import WHOLE, Part
 from hierwd_hpc.commands.arguments import FitArguments
 from hierwd_hpc.commands.pool.populations import resolved
 from hierwd_hpc.commands.pool.run import pool_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.options import PoolOptions
-from hierwd_hpc.report.summary import Summary, summarise_store
+from hierwd_hpc.report.summary import PartSummary, Summary, summarise_store
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.stars.plugin import make_engine
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.provenance import provenance
-from hierwd_hpc.support.errors import whole_number
+from hierwd_hpc.support.errors import InputError, whole_number
 from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import free_bytes
 
@@ -40,7 +41,7 @@ def fit(arguments: FitArguments) -> Summary:
     `Client`, and `engine` a `Base9(...)` or a fitter. A change to the model replaces the value of the `preset`.
 
     The same call again resumes an unfinished store. A store of other input or settings is refused unless
-    `overwrite` is set.
+    `overwrite` is set. With `part`, only that share is fitted, and the summary holds just `part` and `blocks`.
     """
     with arguments.runner() as runner:
         job, pooling = _prepare(arguments)
@@ -75,6 +76,7 @@ class Job:
     seed: int
     block_size: int
     attrs: Mapping[str, Any]  # for the store: the catalogue's name and checksum, and how it was read
+    part: Part | None = None  # of a job array
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -94,22 +96,27 @@ class Job:
         return RunStore.expected_bytes(self.stars, grid=self.engine.grid, draws=self.draws)
 
     def blocks(self, overwrite: bool) -> tuple[int, int]:
-        """How many there are, and how many of them remain."""
+        """How many there are, and how many of this job's share remain."""
+        share = (self.part or WHOLE).share
         if RunStore.check_destination(self.out, self.settings, overwrite=overwrite) and not overwrite:
             store = RunStore(self.out)
-            return len(store.blocks), len(store.pending())
-        return (math.ceil(len(self.stars) / self.block_size),) * 2
+            return len(store.blocks), len(store.pending(among=share(store.blocks)))
+        blocks = range(math.ceil(len(self.stars) / self.block_size))
+        return len(blocks), len(share(blocks))
 
     def run(self, runner: Runner, pooling: PoolOptions, *, overwrite: bool, tell: Callable[[str], None]) -> Summary:
         blocks, remaining = self.blocks(overwrite)
         require_room(self.out, self.expected_bytes * remaining // blocks, "lower --draws, or choose another --out")
-        writing = RunStore.writing(self.out, self.settings, self._lay_out, overwrite=overwrite)
+        writing = RunStore.writing(self.out, self.settings, self._lay_out, overwrite=overwrite, shared=bool(self.part))
         with threadpool_limits(1), writing as store:
             store.write_inputs(RunStore.inputs_of(self.stars))
-            pending = prepare_to_fill(store, self.engine, runner, tell)
+            pending = prepare_to_fill(store, self.engine, runner, tell, self.part)
             runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
             sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
-            fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner)
+            fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner, self.part)
+            if self.part:
+                counts = {"total": len(store.blocks), "share": len(self.part.share(store.blocks))}
+                return PartSummary(part=str(self.part), blocks=counts)
             pool_store(store, pooling, runner, engine=self.engine)
             return summarise_store(store)
 
@@ -128,6 +135,9 @@ def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
 
 def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
     """Check everything that can be checked before any work is done."""
+    part = None if arguments.part is None else Part.parse(arguments.part)
+    if part and arguments.overwrite:
+        raise InputError("with --overwrite each part would replace the others' work: remove the run first")
     model, reading = Model.from_preset(**arguments.given(Model)), ReadOptions(**arguments.given(ReadOptions))
     pooling = PoolOptions(**arguments.given(PoolOptions))
     physics, out = load_physics(model), Path(arguments.out).expanduser()
@@ -145,4 +155,4 @@ def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
     pooling = resolved(pooling, model, draws=draws)
     pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
     attrs = {"source": read.source, "sha256": read.sha256, "options": reading.as_dict(), "reading": read.reading}
-    return Job(read.stars, model, engine, out, draws, arguments.seed, block_size, attrs), pooling
+    return Job(read.stars, model, engine, out, draws, arguments.seed, block_size, attrs, part), pooling

@@ -42,6 +42,15 @@ class Summary(dict[str, Any]):
         printer.text(str(self))
 
 
+class PartSummary(Summary):
+    """What one part of a job array did: its `part`, and the `total` of `blocks` with its `share` of them."""
+
+    def __str__(self) -> str:
+        done = "Part {} is done: {share:,} of the {total:,} blocks.".format(self["part"], **self["blocks"])
+        advice = "" if self["blocks"]["share"] else " Give fewer parts or a smaller --block-size."
+        return f"{done}{advice} When all parts have ended, run the same command without --part."
+
+
 def summarise_store(store: RunStore) -> Summary:
     flags, populations = store.flags(), store.populations()
     latest = store.attrs.get("last_pooled")

@@ -52,6 +52,21 @@ def open_array(folder: Path, mode: Any = "r") -> zarr.Array:
     return zarr.Array(reopened(array.metadata, array.store_path, {"write_empty_chunks": True}))
 
 
+def write_chunk(array: zarr.Array, place: tuple[slice, ...], values: np.ndarray) -> None:
+    """Replace one chunk's file in one step. Zarr would first read a short last chunk, which may be damaged."""
+    part = tuple(len(range(*each.indices(size))) for each, size in zip(place, array.shape, strict=True))
+    if part == array.chunks:
+        array[place] = values
+        return
+    whole = np.full(array.chunks, array.fill_value, array.dtype)
+    whole[tuple(map(slice, part))] = values
+    starts = [each.start or 0 for each in place]
+    ends = tuple(start + size for start, size in zip(starts, array.chunks, strict=True))
+    reopened: Any = type(array.async_array)
+    longer = reopened(array.metadata.update_shape(ends), array.store_path, {"write_empty_chunks": True})
+    zarr.Array(longer)[tuple(map(slice, starts, ends))] = whole
+
+
 def write_whole(folder: Path, arrays: Mapping[str, Labelled]) -> None:
     """Write arrays into the group at `folder`. Their chunks carry their own checksums."""
     root = zarr.open_group(folder, mode="a", zarr_format=3, use_consolidated=False)

@@ -2,7 +2,8 @@
 
 Arrays are cut into the same blocks along one axis, a chunk to a block, so no two tasks share a file. A task
 writes its chunks and then, last, a record of their sizes and checksums. A block is done only if its record
-matches its files. So a task may die at any point or run twice, and damage is found when a chunk is read.
+matches its files. So a task may die at any point, or run twice and even on two nodes at once, and damage is found
+when a chunk is read.
 """
 
 import json
@@ -18,7 +19,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import zarr
 
-from hierwd_hpc.store import arrays
+from hierwd_hpc.store import arrays, nfs
 from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.claims import claim, is_claimed, lock_file, remove_spares, spare_beside
 from hierwd_hpc.support.arrays import Labelled
@@ -62,7 +63,7 @@ class BlockStore:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if kind_of(self.path) is None:
+        if not nfs.eventually(lambda: kind_of(self.path) is not None, self.path.parent, self.path):
             raise HierwdError(f"{platform.node()} cannot see {self.path}: put --out where every node can reach it")
 
     @staticmethod
@@ -80,27 +81,32 @@ class BlockStore:
         build: Callable[[Path], None],
         *,
         overwrite: bool,
+        shared: bool = False,
     ) -> Iterator[Self]:
         """Claim the store at `path`: the one there if it has these `settings`, else a new one from `build`.
 
         A new store is built beside its place and moved in whole. Nothing but a store is ever replaced.
+        `shared` writers may start together: each builds a store, and all use the first that is moved in.
         """
         path = Path(path).expanduser().resolve()
         exists = cls.check_destination(path, settings, overwrite=overwrite)
         with ExitStack() as claims:
             if exists:
-                claims.enter_context(claim(path))
+                claims.enter_context(claim(path, shared=shared))
             if overwrite or not exists:
-                _build_in_place(path, build, replace=exists)
+                if not _build_in_place(path, build, replace=exists) and not shared:
+                    raise InputError(f"{path} has just been made by another hierwd: wait for it, or stop it")
                 claims.close()
-                claims.enter_context(claim(path))
+                claims.enter_context(claim(path, shared=shared))
                 cls.check_destination(path, settings, overwrite=False)
-            remove_spares(path)
+            if not shared:
+                remove_spares(path)
             yield cls(path)
 
     @classmethod
     def check_destination(cls, path: Path, settings: Mapping[str, Any], *, overwrite: bool) -> bool:
         """Refuse a path that `writing` could not use. Returns whether a store is there."""
+        nfs.refresh(path.parent)
         if not path.exists() or (path.is_dir() and not any(path.iterdir())):
             return False
         if kind_of(path) is None or not lock_file(path).parent.is_dir():
@@ -180,7 +186,9 @@ class BlockStore:
 
     def write(self, block: int, values: Mapping[str, np.ndarray]) -> None:
         """Write one block of every result array, and mark it done."""
-        if _attributes(self.path).get("layout") != self._layout:
+        if not self._is_in_place():
+            nfs.refresh(self.path.parent, self.path)
+        if not self._is_in_place():
             raise HierwdError(f"{self.path} was removed or replaced during the run")
         self._write("results", block, values, lambda name: arrays.open_array(self.path / name, "r+"))
         self._failure_file(block).unlink(missing_ok=True)
@@ -193,13 +201,15 @@ class BlockStore:
         dims, part = arrays.dims_of(array), "inputs" if name in self._layout["inputs"] else "results"
         for each in self.blocks if block is None else [block]:
             chunk = self._chunk(name, dims, each)
-            if arrays.stamp(chunk, self._layout["salt"]) != self._record(part, each).get(name):
-                raise arrays.damaged(chunk, _AGAIN)
+            if not self._matches(chunk, part, each):
+                nfs.refresh(chunk.parent, self.path / "progress" / part)
+                if not self._matches(chunk, part, each):
+                    raise arrays.damaged(chunk, _AGAIN)
         return arrays.plain(array[... if block is None else self._selection(dims, block)])
 
-    def pending(self, *, verify: bool = False, part: str = "results") -> list[int]:
+    def pending(self, *, verify: bool = False, part: str = "results", among: range | None = None) -> list[int]:
         """The blocks that are not done, going by the sizes of their files or, with `verify`, the checksums."""
-        return list(self._faults(verify, part))
+        return list(self._faults(verify, part, among))
 
     def require_finished(self) -> None:
         faults = self._faults(verify=False, part="results")
@@ -249,11 +259,19 @@ class BlockStore:
 
     def finish(self) -> None:
         """Once every block is done, say so for other programs."""
-        self.require_finished()
+        if not nfs.eventually(lambda: not self.pending()):
+            self.require_finished()
         for leftover in self.path.glob("**/*.partial"):  # of writes that were killed
             leftover.unlink(missing_ok=True)
         self.update(finished=True)
         self.consolidate()
+
+    def _is_in_place(self) -> bool:
+        return bool(_attributes(self.path).get("layout") == self._layout)
+
+    def _matches(self, chunk: Path, part: str, block: int) -> bool:
+        recorded = self._record(part, block).get(chunk.parent.relative_to(self.path).as_posix())
+        return arrays.stamp(chunk, self._layout["salt"]) == recorded
 
     def _group(self, name: str) -> zarr.Group:
         return zarr.open_group(self.path / name, mode="a", zarr_format=3, use_consolidated=False)
@@ -274,8 +292,7 @@ class BlockStore:
         for name in self._layout[part]:
             array = opened(name)
             dims = arrays.dims_of(array)
-            self._chunk(name, dims, block).unlink(missing_ok=True)  # Zarr would read a short last chunk first
-            array[self._selection(dims, block)] = values[name]
+            arrays.write_chunk(array, self._selection(dims, block), values[name])
             stamps.append(arrays.stamp(self._chunk(name, dims, block), self._layout["salt"]))
         opened(f"progress/{part}")[block : block + 1] = [stamps]
 
@@ -289,11 +306,12 @@ class BlockStore:
         whole = len(content) == 8 * len(names)
         return dict(zip(names, np.frombuffer(content, "<i8").tolist(), strict=True)) if whole else {}
 
-    def _faults(self, verify: bool, part: str) -> dict[int, Path]:
+    def _faults(self, verify: bool, part: str, among: range | None = None) -> dict[int, Path]:
         """The first file at fault in each block that is not done."""
         dims = {name: arrays.dims_of(arrays.open_array(self.path / name)) for name in self._layout[part]}
+        nfs.refresh(self.path / "progress" / part, *(self.path / name for name in dims))
         faults = {}
-        for block in self.blocks:
+        for block in self.blocks if among is None else among:
             if not (record := self._record(part, block)):
                 faults[block] = self.path / "progress" / part / f"c.{block}.0"
             for name, stamp in record.items():
@@ -305,7 +323,8 @@ class BlockStore:
         return faults
 
 
-def _build_in_place(path: Path, build: Callable[[Path], None], *, replace: bool) -> None:
+def _build_in_place(path: Path, build: Callable[[Path], None], *, replace: bool) -> bool:
+    """False if another store got there first."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with spare_beside(path) as new, spare_beside(path) as old:
         try:
@@ -313,10 +332,12 @@ def _build_in_place(path: Path, build: Callable[[Path], None], *, replace: bool)
             if replace:
                 path.rename(old)
             new.replace(path)
-        except Exception as error:
+        except Exception:
+            nfs.refresh(path.parent)
             if replace or kind_of(path) is None:
                 raise
-            raise InputError(f"{path} has just been made by another hierwd: wait for it, or stop it") from error
+            return False
+    return True
 
 
 def _as_json(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,10 +1,10 @@
-"""One driver to a store. The claim is a file lock, which the system drops when its process dies."""
+"""One driver to a store, or any number of parts. A claim is a file lock, which the system drops with its process."""
 
-import errno
 import glob
 import logging
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -15,7 +15,7 @@ from hierwd_hpc.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_PATIENCE = 1.0  # seconds, which outlast another process's `is_claimed`
 
 
 def lock_file(store: Path) -> Path:
@@ -24,17 +24,42 @@ def lock_file(store: Path) -> Path:
 
 
 @contextmanager
-def claim(store: Path) -> Iterator[None]:
+def claim(store: Path, *, shared: bool = False) -> Iterator[None]:
+    """Hold the store alone, or `shared` with others who hold it so."""
+    path = lock_file(store).resolve()
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise InputError(f"cannot write to {store} ({error.strerror}): work on a copy") from error
     with ExitStack() as held:
         try:
-            # The wait outlasts another process's `is_claimed`.
-            held.enter_context(locket.lock_file(str(lock_file(store).resolve()), timeout=1))
+            held.enter_context(_shared_lock(path) if shared else locket.lock_file(str(path), timeout=_PATIENCE))
         except locket.LockError:
             raise InputError(f"{store} is in use by another hierwd: wait for it, or stop it") from None
-        except OSError as error:
-            if error.errno not in _NO_LOCKS:
-                raise InputError(f"cannot write to {store} ({error.strerror}): work on a copy") from error
-            log.warning("%s: this file system has no locks, so run only one hierwd on it at a time", store)
+        except OSError:  # each file system has its own number for this: Cray's DVS has 524
+            advice = "let its parts end before you run anything else on it" if shared else "run one hierwd at a time"
+            log.warning("%s: this file system has no locks, so %s", store, advice)
+        yield
+
+
+@contextmanager
+def _shared_lock(path: Path) -> Iterator[None]:
+    """The shared form of the lock that locket takes."""
+    try:
+        import fcntl
+    except ImportError as error:
+        raise OSError("this system has no shared locks") from error
+
+    deadline = time.monotonic() + _PATIENCE
+    with path.open("rb") as file:
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                break
+            except (BlockingIOError, PermissionError):
+                if time.monotonic() > deadline:
+                    raise locket.LockError from None
+                time.sleep(0.05)
         yield
 
 
@@ -59,6 +84,6 @@ def spare_beside(store: Path) -> Iterator[Path]:
 
 
 def remove_spares(store: Path) -> None:
-    """Clear what killed drivers left beside a store. Only the holder of the claim may."""
+    """Clear what killed drivers left beside a store. Only one who holds the store alone may."""
     for spare in store.parent.glob(f".{glob.escape(store.name)}.{'[0-9a-f]' * 8}.tmp"):
         shutil.rmtree(spare, ignore_errors=True)

@@ -1,10 +1,12 @@
 import shutil
+import socket
 import tempfile
 from contextlib import chdir
 from pathlib import Path
 
 import pytest
 from cluster import one_node, runs
+from cluster.stand_ins import COMMANDS, StandIns
 
 import hierwd_hpc
 
@@ -32,6 +34,26 @@ def torque(slurm):
     if qsub is None or b"sbatch" not in Path(qsub).read_bytes():  # never submit to a real PBS server
         pytest.skip("SLURM's Torque wrappers are not installed: apt-get install slurm-wlm-torque")
     return slurm
+
+
+@pytest.fixture
+def in_front(here, monkeypatch):
+    """For commands that stand in front of a real queue's."""
+    return StandIns(here / "bin", monkeypatch)
+
+
+@pytest.fixture
+def stand_ins(in_front):
+    """Every queue command is a stand-in, and says nothing until it is given answers."""
+    in_front.answer(**dict.fromkeys(COMMANDS, "true"))
+    return in_front
+
+
+@pytest.fixture
+def closed_port():
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        yield reserved.getsockname()[1]
 
 
 @pytest.fixture

@@ -20,9 +20,14 @@ def close():
     return {"worker_extra_args": ["--preload", __name__]}
 
 
+def keep(job):
+    """Hold this job's workers even when the gate opens."""
+    Path(f"kept.{job}").touch()
+
+
 def holders():
     """The jobs whose workers have come to the gate."""
-    return sorted(path.suffix[1:] for path in Path().glob("held.*"))
+    return sorted(path.name.removeprefix("held.") for path in Path().glob("held.*"))
 
 
 def wait_for(jobs):
@@ -35,8 +40,10 @@ def dask_setup(worker):
 
     def wait_and_write(store, block, values):
         if block >= FIRST_HELD and GATE.exists():
-            Path(f"held.{os.environ['SLURM_JOB_ID']}").touch()
+            job = os.environ.get("SLURM_JOB_ID") or os.environ["PBS_JOBID"]
+            Path(f"held.{job}").touch()
             until(lambda: not GATE.exists() or worker.status.name == "closing_gracefully", "the gate to open")
+            until(lambda: not Path(f"kept.{job}").exists(), "the job to be ended", timeout=600)
         write(store, block, values)
 
     BlockStore.write = wait_and_write

@@ -1,4 +1,4 @@
-"""A real one-node SLURM, private to the tests and listening on loopback."""
+"""A real SLURM, private to the tests. Unless told of other nodes it has one, and listens on loopback."""
 
 import getpass
 import ipaddress
@@ -8,24 +8,28 @@ import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import psutil
 import yaml
 
 PROGRAMS = ("munged", "slurmctld", "slurmd", "sbatch", "squeue", "scancel", "sinfo")
+ONE_NODE = """
+SlurmctldHost={host}(127.0.0.1)
+CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
+NodeName={host} NodeAddr=127.0.0.1 CPUs=32 RealMemory=128000
+"""
 CONFIGURATION = """
 ClusterName=tests
-SlurmctldHost={host}(127.0.0.1)
 SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
 AuthInfo=socket={folder}/munge.socket
 StateSaveLocation={folder}/state
-SlurmdSpoolDir={folder}/spool
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/slurmd-%n.pid
 MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
@@ -37,7 +41,6 @@ SlurmdParameters=config_overrides
 EnforcePartLimits=ALL
 ReturnToService=2
 KillWait=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=32 RealMemory=128000
 PartitionName=open Nodes=ALL Default=YES MaxTime=INFINITE State=UP
 PartitionName=closed Nodes=ALL MaxTime=INFINITE State=DOWN
 """
@@ -57,14 +60,29 @@ def listening(process):
     return [c.laddr for c in psutil.Process(process).net_connections("tcp") if c.status == "LISTEN"]
 
 
-def _program(name):
+def _has_started(daemon, on):
+    """In a namespace of its own, nothing else listens."""
+    if daemon.poll() is not None:
+        return True
+    if not on:
+        return listening(daemon.pid)
+    return subprocess.run([*on, program("ss"), "-Hltn"], capture_output=True, check=True).stdout
+
+
+def program(name):
     return shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
 
 
+def missing(*others):
+    if names := [name for name in (*PROGRAMS, *others) if not program(name)]:
+        return f"there is no {names[0]}: apt-get install slurm-wlm slurm-wlm-torque munge iproute2"
+    return None
+
+
 def obstacle():
-    """Why SLURM cannot be started here, or None."""
-    if missing := [name for name in PROGRAMS if not _program(name)]:
-        return f"SLURM is not installed (no {missing[0]}): apt-get install slurm-wlm slurm-wlm-torque munge"
+    """Why SLURM cannot be started on loopback here, or None."""
+    if reason := missing():
+        return reason
     try:
         found = socket.getaddrinfo(socket.gethostname(), None, socket.AF_INET)
     except OSError:
@@ -75,12 +93,13 @@ def obstacle():
 
 
 class Slurm:
-    def __init__(self, configuration):
+    def __init__(self, configuration, login):
+        self.login = login
         self.environment = {"SLURM_CONF": str(configuration)}
 
     def run(self, *command, **options):
         environment = os.environ | self.environment | options.pop("env", {})
-        reply = subprocess.run(command, env=environment, capture_output=True, text=True, **options)
+        reply = subprocess.run([*self.login, *command], env=environment, capture_output=True, text=True, **options)
         assert reply.returncode == 0, reply.stderr
         return reply.stdout
 
@@ -119,10 +138,10 @@ def _free_ports(count):
 
 
 @contextmanager
-def _daemon(folder, name, *arguments, environment=None):
-    with (folder / f"{name}.log").open("w") as log:
+def _daemon(folder, name, *arguments, environment=None, on=()):
+    with (folder / f"{name}.log").open("a") as log:
         process = subprocess.Popen(
-            [_program(name), *arguments], env=os.environ | (environment or {}), stdout=log, stderr=log
+            [*on, program(name), *arguments], env=os.environ | (environment or {}), stdout=log, stderr=log
         )
     try:
         yield process
@@ -136,16 +155,20 @@ def _daemon(folder, name, *arguments, environment=None):
 
 
 @contextmanager
-def start(folder):
-    """Run SLURM with its state in `folder`, whose path must be short enough to hold a socket."""
+def start(folder, machines=ONE_NODE, *, login=(), nodes=None):
+    """Run SLURM with its state in `folder`, whose path must be short enough to hold a socket.
+
+    `login`, and each of the `nodes` by its name, is what to put before a command to run it there.
+    """
     host = socket.gethostname().partition(".")[0]
-    text = CONFIGURATION.format(host=host, ports=_free_ports(2), user=getpass.getuser(), folder=folder)
+    text = (machines + CONFIGURATION).format(host=host, ports=_free_ports(2), user=getpass.getuser(), folder=folder)
     (folder / "slurm.conf").write_text(text)
     (folder / "munge.key").touch(mode=0o600)
     (folder / "munge.key").write_bytes(os.urandom(128))
-    for name in ("state", "spool"):
+    nodes = nodes or {host: ()}
+    for name in ("state", *(f"spool-{node}" for node in nodes)):
         (folder / name).mkdir()
-    slurm = Slurm(folder / "slurm.conf")
+    slurm = Slurm(folder / "slurm.conf", login)
     munge = [f"--{kind}-file={folder}/munge.{kind}" for kind in ("key", "pid", "seed")]
 
     with ExitStack() as stack:
@@ -153,11 +176,12 @@ def start(folder):
             _daemon(folder, "munged", "--foreground", "--force", f"--socket={folder}/munge.socket", *munge)
         )
         until((folder / "munge.socket").exists, "munged")
-        for name in ("slurmctld", "slurmd"):
-            daemon = stack.enter_context(_daemon(folder, name, "-D", environment=slurm.environment))
-            until(lambda daemon=daemon: daemon.poll() is not None or listening(daemon.pid), name)
+        daemons = [(login, "slurmctld"), *((on, "slurmd", "-N", node) for node, on in nodes.items())]
+        for on, name, *flags in daemons:
+            daemon = stack.enter_context(_daemon(folder, name, "-D", *flags, environment=slurm.environment, on=on))
+            until(partial(_has_started, daemon, on), name)
             assert daemon.poll() is None, (folder / f"{name}.log").read_text()
-            assert all(ipaddress.ip_address(address.ip).is_loopback for address in listening(daemon.pid))
+            assert on or all(ipaddress.ip_address(address.ip).is_loopback for address in listening(daemon.pid))
         until(lambda: slurm.run("sinfo", "-h", "-p", "open", "-o", "%t").strip() == "idle", "the node")
         stack.callback(slurm.cancel_all)
         yield slurm

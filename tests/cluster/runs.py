@@ -1,10 +1,14 @@
 """The small fit that the tests repeat in many ways, and the means to compare its stores."""
 
 import hashlib
+import os
 import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+
+import yaml
+from cluster import gate
 
 from hierwd_hpc.cli import main
 from hierwd_hpc.store import RunStore
@@ -24,14 +28,25 @@ def fit_here(*options, out="run"):
 
 
 @contextmanager
-def driver(*arguments):
+def driver(*arguments, on=()):
     """`hierwd` in a process of its own, which does not outlive the block."""
-    command = [sys.executable, "-m", "hierwd_hpc", *map(str, arguments)]
+    command = [*on, sys.executable, "-m", "hierwd_hpc", *map(str, arguments)]
     with subprocess.Popen(command) as process:
         try:
             yield process
         finally:
             process.kill()
+
+
+def fill_in_templates(monkeypatch, queue, interface="lo"):
+    """Write the templates as a user fills them in, for two one-core jobs that stop at the gate."""
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    assert main(["templates"]) == 0
+    for path in [*Path("jobs").iterdir(), *Path("cluster_configs").iterdir()]:
+        path.write_text(path.read_text().replace("YOUR_ACCOUNT", "astro").replace("YOUR_QUEUE", queue))
+    for path in (Path("cluster_configs", name) for name in ("slurm.yaml", "pbs.yaml")):
+        changes = {"cores": 1, "memory": "2GB", "interface": interface, "nanny": False, **gate.close()}
+        path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | changes))
 
 
 def contents(store):

@@ -10,7 +10,7 @@ import pytest
 from cluster.one_node import cluster_file
 
 from hierwd_hpc.cluster import Runner, write_templates
-from hierwd_hpc.cluster.queues import retirement_age, walltime_seconds
+from hierwd_hpc.cluster.script import retirement_age, walltime_seconds
 from hierwd_hpc.support.errors import InputError
 
 SLURM = "type: slurm\ncores: 4\nmemory: 8GB\n"
@@ -78,10 +78,23 @@ worker_extra_args: [--worker-port, "9000:9100"]
     expected = ["-t 12:00:00", "-A 0123", "--qos=long", "--cpus-per-task=4", f"-e {here}/logs/"]
     assert all(f"\n#SBATCH {directive}" in script for directive in expected)
     assert "\nmodule load python\n" in script
-    expected = ["tls://", "--nthreads 1", "--nworkers 4", "--lifetime 42300s", "--interface ib0", "9000:9100"]
+    expected = ["--protocol tls ", "--nthreads 1", "--nworkers 4", "--lifetime 42300s", "--interface ib0", "9000:9100"]
     assert all(argument in script.splitlines()[-1] for argument in expected)
     assert [path.name for path in here.iterdir()] == ["cluster.yaml"]
     assert Runner().job_script() is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "directives"),
+    [
+        ({}, ["-V", "-o /dev/null", "-e /dev/null"]),
+        ({"log_directory": "/logs"}, ["-e /logs/", "-o /logs/", "-V"]),
+        ({"job_directives_skip": ["-V"], "job_extra_directives": ["-o mine"]}, ["-o mine", "-e /dev/null"]),
+    ],
+)
+def test_a_pbs_job_gets_the_environment_and_copies_nothing_to_a_folder_that_goes(here, settings, directives):
+    lines = Runner(cluster_file(here, type="pbs", **settings)).job_script().splitlines()
+    assert [line[5:] for line in lines if line.startswith(("#PBS -V", "#PBS -o", "#PBS -e"))] == directives
 
 
 def test_reading_a_cluster_file_leaves_ctrl_c_alone(here):
@@ -119,7 +132,7 @@ def test_workers_retire_before_the_walltime():
 
 def test_the_templates_work_once_filled_in(here):
     written = {str(path) for path in write_templates(".")}
-    assert written >= {f"jobs/{job}.{kind}" for job in ("fit", "study") for kind in ("slurm", "pbs")}
+    assert written >= {f"jobs/{job}.{kind}" for job in ("fit", "study", "array") for kind in ("slurm", "pbs")}
     for name in ("local", "scheduler"):
         assert Runner(f"cluster_configs/{name}.yaml").job_script() is None
     for kind, directive in [("slurm", "#SBATCH -p short"), ("pbs", "#PBS -q short")]:

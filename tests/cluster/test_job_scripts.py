@@ -1,15 +1,13 @@
 """The scripts of jobs/ on a real SLURM. Two jobs share each run, and its store is the local one, byte for byte."""
 
-import os
 import re
-import sys
 from pathlib import Path
 
 import pytest
-import yaml
 from cluster import gate
 from cluster.one_node import until
-from cluster.runs import OPTIONS, contents, fit_here
+from cluster.runs import OPTIONS, contents, fill_in_templates, fit_here
+from cluster.stand_ins import NOT_CACHED_YET
 
 import hierwd_hpc
 from hierwd_hpc.cli import main
@@ -17,14 +15,7 @@ from hierwd_hpc.cli import main
 
 @pytest.fixture
 def templates(here, monkeypatch):
-    """The templates as a user fills them in, for two one-core jobs that stop at the gate."""
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    assert main(["templates"]) == 0
-    for path in here.glob("*/*"):
-        path.write_text(path.read_text().replace("YOUR_ACCOUNT", "astro").replace("YOUR_QUEUE", "open"))
-    for path in (here / "cluster_configs" / name for name in ("slurm.yaml", "pbs.yaml")):
-        changes = {"cores": 1, "memory": "2GB", "interface": "lo", "nanny": False, **gate.close()}
-        path.write_text(yaml.safe_dump(yaml.safe_load(path.read_text()) | changes))
+    fill_in_templates(monkeypatch, "open")
 
 
 def finish(slurm, job):
@@ -48,12 +39,23 @@ def test_the_fit_script_runs_under_sbatch_and_holds_its_store(slurm, templates, 
     assert str(hierwd_hpc.summary("run")) in Path(f"hierwd-fit-{job}.log").read_text()
 
 
-def test_the_fit_script_runs_through_qsub_and_pbscluster(torque, templates, unbroken):
+def test_the_fit_script_runs_through_qsub_and_pbscluster(torque, in_front, templates, unbroken):
+    """qstat is cached, and never hears of the jobs."""
+    in_front.answer(qstat=NOT_CACHED_YET)
     variables = {"CATALOGUE": "stars.csv", "RUN": "run", "OPTIONS": " ".join(OPTIONS)}
     job = torque.run("qsub", "jobs/fit.pbs", env=variables).strip()
     for worker in gate.wait_for(2):
         assert "\n#PBS -q open\n" in torque.run("scontrol", "write", "batch_script", worker, "-")
     finish(torque, job)
+    assert contents("run") == contents(unbroken)
+
+
+def test_the_array_script_runs_under_sbatch(slurm, templates, unbroken):
+    script = "jobs/array.slurm", "stars.csv", "run", *OPTIONS
+    parts = slurm.run("sbatch", "--parsable", "--array=1-2", *script).strip()
+    last = slurm.run("sbatch", "--parsable", f"--dependency=afterany:{parts}", *script).strip()
+    finish(slurm, last)
+    assert "5 of 5 blocks are already done" in Path(f"hierwd-array-{last}.log").read_text()
     assert contents("run") == contents(unbroken)
 
 

@@ -62,6 +62,14 @@ def test_jobs_that_die_at_once_are_reported_with_their_log(slurm, here):
     assert list(here.glob("logs/*.err"))
 
 
+def test_jobs_that_cannot_reach_the_scheduler_name_it_and_are_not_replaced(slurm, here, closed_port, capsys):
+    address = f"tls://127.0.0.1:{closed_port}"
+    report = pytest.raises(HierwdError, match=rf"cannot reach the scheduler at {address} .* Set scheduler_interface")
+    with report, Runner(cluster_file(here, scheduler_options={"contact_address": address})) as runner:
+        list(runner.map(chores.square, [1], label=None))
+    assert capsys.readouterr().err.count("submitted") == 1
+
+
 def test_a_node_without_sbatch_says_so(here, monkeypatch):
     monkeypatch.setenv("PATH", str(here))
     with pytest.raises(HierwdError, match="there is no sbatch here"), Runner(cluster_file(here)) as runner:

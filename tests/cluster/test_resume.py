@@ -28,16 +28,16 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("damage", DAMAGE)
-def test_a_damaged_chunk_is_named_and_then_redone(unbroken, damage, capsys):
+@pytest.mark.parametrize(("damage", "block"), [("truncated", 4), ("zeroed", 3), ("missing", 3)])  # 4 is short
+def test_a_damaged_chunk_is_named_and_then_redone(unbroken, damage, block, capsys):
     shutil.copytree(unbroken, "run")
     before = written_at("run")
-    DAMAGE[damage](Path("run/curves/likelihood/c.3.0"))
+    DAMAGE[damage](Path(f"run/curves/likelihood/c.{block}.0"))
     assert main(["pool", "run"]) == 1
-    assert "run/curves/likelihood/c.3.0 is missing or damaged" in capsys.readouterr().err
+    assert f"run/curves/likelihood/c.{block}.0 is missing or damaged" in capsys.readouterr().err
     assert fit_here() == 0
     assert contents("run") == contents(unbroken)
-    assert [block for block, time in written_at("run").items() if time != before[block]] == [3]
+    assert [each for each, time in written_at("run").items() if time != before[each]] == [block]
 
 
 def test_a_damaged_chunk_of_the_input_is_written_again(unbroken):

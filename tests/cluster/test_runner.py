@@ -153,7 +153,8 @@ def test_a_fit_on_the_users_client_and_mcem_on_its_scheduler_give_the_local_numb
     assert contents("run") == contents(unbroken)
 
 
-def test_a_worker_that_cannot_see_the_store_says_so(client, unbroken):
+def test_a_worker_that_cannot_see_the_store_says_so(client, unbroken, monkeypatch):
+    monkeypatch.setattr("hierwd_hpc.store.nfs._CACHE_SECONDS", 0.0)
     store = RunStore(shutil.copytree(unbroken, "run"))
     shutil.rmtree("run")
     with pytest.raises(HierwdError, match=r"cannot see .*run: put --out where every node"), Runner(client) as runner:

@@ -104,7 +104,7 @@ def test_a_stopped_driver_leaves_no_queued_job_and_no_key(slurm, here, number):
     with driver(cluster_file(here, queue="closed")) as process:
         until(lambda: len(slurm.jobs("pending")) == 2, "the jobs")
         assert list(here.glob(".hierwd-keys-*"))
-        if number == signal.SIGKILL:  # nothing can clean up after a driver killed while sbatch is answering
+        if number == signal.SIGKILL:  # or the janitor would go on looking for that job after the test
             until(lambda: len(psutil.Process(process.pid).children()) == 1, "sbatch")
         process.send_signal(number)
         assert process.wait(120) == (-number if number == signal.SIGKILL else 130)

@@ -24,7 +24,7 @@ from hierwd_hpc.stars.fits import Engine, Fits
 from hierwd_hpc.stars.fitter import FitterEngine
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.plugin import restore_engine
-from hierwd_hpc.store import RunStore
+from hierwd_hpc.store import RunStore, nfs
 from hierwd_hpc.store.claims import lock_file
 from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.errors import InputError
@@ -147,6 +147,7 @@ class _Blocks:
 
     def _load(self, part: Part) -> tuple[em.Block, bool]:
         number, places = part
+        nfs.refresh(self.folder.parent, self.folder)  # another node may have had the block last
         try:
             with (self.folder / f"{number}.npz").open("rb") as file, np.load(file) as saved:
                 draws = AgeDraws(**{field.name: saved[field.name] for field in fields(AgeDraws)})
