@@ -64,7 +64,8 @@ def _settings(item: Field[Any]) -> dict[str, Any]:
     if types == {bool}:
         if default is True and option.flag:
             return {"action": "store_false", "help": f"do not {option.help}"}
-        return {"action": "store_true" if default is False else argparse.BooleanOptionalAction, "help": option.help}
+        action = "store_true" if default is False else argparse.BooleanOptionalAction
+        return {"action": action, "help": option.help, **option.parsing}
     settings: dict[str, Any] = {"metavar": option.metavar or "|".join(option.choices)}
     if default is MISSING and flag_of(item).startswith("-"):
         settings["required"] = True

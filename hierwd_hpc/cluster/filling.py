@@ -11,6 +11,7 @@ from hierwd_hpc.cluster.tasks import TasksFailed
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.store import BlockStore
+from hierwd_hpc.store.blocks import FORMAT_VERSION
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.outputs import free_bytes
 from hierwd_hpc.support.version import __version__
@@ -23,7 +24,9 @@ def require_room(path: Path, needed: int, advice: str) -> None:
 
 
 def require_this_release(store: BlockStore) -> None:
-    if (begun := store.attrs["versions"]["hierwd-hpc"]) != __version__:
+    """Or a store of an earlier format, which this release knows how to finish."""
+    begun = store.attrs["versions"]["hierwd-hpc"]
+    if begun != __version__ and store.attrs["format_version"] == FORMAT_VERSION:
         raise InputError(f"{store.path} was begun by release {begun}: resume with that, or use --overwrite")
 
 

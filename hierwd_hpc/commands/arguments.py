@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING, Any
 
 from hierwd_hpc.catalogue.options import ReadOptions
-from hierwd_hpc.physics.model import Model
+from hierwd_hpc.physics.model import Evolution, Model
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.study.options import DEFAULT_PRESET, StudyOptions
 from hierwd_hpc.support.options import COMMA_SEPARATED, SEEDS, Arguments, FilePath, Options, argument, borrowed, option
@@ -72,7 +72,7 @@ class ChainOptions(Options, title="files of chains"):
     overwrite: bool = option(False, "replace a run that is there")
 
 
-class PoolArguments(Arguments, PoolOptions, ChainOptions, Computing, EngineChoice):
+class PoolArguments(Arguments, PoolOptions, Evolution, ChainOptions, Computing, EngineChoice):
     run: FilePath | Sequence[FilePath] = argument(
         "a run, or a file of draws for each star", "RUN|CHAIN_FILE", parsing={"nargs": "+"}
     )

@@ -106,6 +106,8 @@ def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
         }
         columns |= {f"age_gyr_{level}": gyr(columns[f"log_age_{level}"]) for level in LEVELS}
         columns |= fits | {"n_bands": np.nan_to_num(fits["n_bands"]).astype(np.int32)}
+        if "p_single" in fits:
+            columns["dropped_bands"] = store.dropped_bands(block)
         columns |= {name: values[store.rows(block)] for name, values in pooled.items()}
         columns["note"] = store.read("stars/note", block)
         taken = {name.lower() for name in columns}

@@ -18,13 +18,14 @@ from hierwd_hpc.commands.arguments import FitArguments
 from hierwd_hpc.commands.pool.populations import resolved
 from hierwd_hpc.commands.pool.run import pool_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
-from hierwd_hpc.physics.model import Model
+from hierwd_hpc.physics.model import FIRST_RELEASE, Model
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.report.summary import PartSummary, Summary, summarise_store
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.stars.plugin import make_engine
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.blocks import kind_of
 from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.support.errors import InputError, whole_number
 from hierwd_hpc.support.options import takes
@@ -133,12 +134,22 @@ def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
     store.write_fits(block, fits)
 
 
+def _model(arguments: FitArguments) -> Model:
+    """The command that began a store of format 1 goes on with the model that it meant then."""
+    given, out = arguments.given(Model), Path(arguments.out).expanduser()
+    resumes = not arguments.overwrite and kind_of(out) == RunStore.KIND
+    if resumes and RunStore(out).attrs["format_version"] == 1 and not Model.from_preset(**given).follows_paper:
+        arguments.tell(f"{out} has format 1, so it keeps the first release's model: --overwrite fits today's")
+        given = FIRST_RELEASE | given
+    return Model.from_preset(**given)
+
+
 def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
     """Check everything that can be checked before any work is done."""
     part = None if arguments.part is None else Part.parse(arguments.part)
     if part and arguments.overwrite:
         raise InputError("with --overwrite each part would replace the others' work: remove the run first")
-    model, reading = Model.from_preset(**arguments.given(Model)), ReadOptions(**arguments.given(ReadOptions))
+    model, reading = _model(arguments), ReadOptions(**arguments.given(ReadOptions))
     pooling = PoolOptions(**arguments.given(PoolOptions))
     physics, out = load_physics(model), Path(arguments.out).expanduser()
     engine, draws = make_engine(arguments.engine, model, RunStore.log_folder(out)), arguments.draws

@@ -3,6 +3,8 @@
 import os
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hierwd_hpc.store import BlockStore, RunStore
 
 if TYPE_CHECKING:
@@ -40,4 +42,16 @@ def open_run(run: str | os.PathLike[str]) -> "DataTree":
 
     store = BlockStore.of_any_kind(run)
     store.require_finished()
-    return xarray.open_datatree(store.path, engine="zarr", consolidated=False)
+    tree = xarray.open_datatree(store.path, engine="zarr", consolidated=False)
+    if store.attrs["hierwd_store"] == RunStore.KIND and "likelihood" not in tree["curves"]:
+        tree["curves/likelihood"] = xarray.DataArray(_curves_on_demand(RunStore(store.path)), dims=("star", "age"))
+    return tree
+
+
+def _curves_on_demand(store: RunStore) -> Any:
+    import dask.array
+
+    chunks = (tuple(store.rows(block).stop - store.rows(block).start for block in store.blocks), (len(store.grid),))
+    return dask.array.map_blocks(
+        lambda block_id: store.curves(block_id[0]), chunks=chunks, meta=np.empty((0, 0), np.float32)
+    )

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hierwd_hpc.physics.bands import BANDS
-from hierwd_hpc.physics.cooling import MASSES, bedard_tracks
+from hierwd_hpc.physics.cooling import MASSES, bedard_tracks, gravities
 from hierwd_hpc.physics.interpolation import bilinear, linear, locate
 from hierwd_hpc.physics.sources import Sources
 from hierwd_hpc.support.arrays import Floats
@@ -98,18 +98,16 @@ def _by_gravity(kind: str, envelope: str, sources: Sources) -> Atmosphere:
     """
     (path,) = sources.packaged(f"wd_photometry/Table_{kind}_13012021.txt")
     rows = _rows(sources.read(path), 5 + len(_COLUMNS_2021))
-    gravities = np.unique(rows[:, 1])
-    table = rows.reshape(len(gravities), -1, rows.shape[1])
+    nodes = np.unique(rows[:, 1])
+    table = rows.reshape(len(nodes), -1, rows.shape[1])
     teff = table[0, :, 0]
     log_teff = _extended(np.log10(teff))
     surface = table[..., 5:] + 2.5 * (np.log10(table[..., 2:3]) - table[..., 1:2])  # R^2 is M / g
     surface = linear(log_teff, np.log10(teff), surface.swapaxes(0, 1))  # (teff, gravity, column)
 
-    tracks = bedard_tracks(envelope, sources)
-    masses = np.array([track.mass for track in tracks])
-    log_g = np.array([np.interp(-log_teff, -np.minimum.accumulate(t.log_teff), t.log_g) for t in tracks])
-    log_g = linear(MASSES, masses, log_g)  # (MASSES, teff)
-    index, fraction = locate(np.clip(log_g, gravities[0] - 0.5, gravities[-1] + 0.5), gravities)
+    tracks = sources.load(bedard_tracks, envelope)
+    masses, log_g = np.array([track.mass for track in tracks]), gravities(tracks, log_teff)
+    index, fraction = locate(np.clip(log_g, nodes[0] - 0.5, nodes[-1] + 0.5), nodes)
     each = np.arange(len(log_teff))
     mag = surface[each, index] + fraction[..., None] * (surface[each, index + 1] - surface[each, index])
     mag -= 2.5 * (np.log10(MASSES)[:, None] - log_g)[..., None]

@@ -63,3 +63,5 @@ BANDS = {
 
 # Added to SDSS magnitudes to put them on the AB system of the tables (Eisenstein et al. 2006).
 SDSS_TO_AB = {"sdss_u": -0.040, "sdss_i": 0.015, "sdss_z": 0.030}
+# SDSS magnitudes are asinh, softened by these fluxes, in units of magnitude 0 (Lupton et al. 1999).
+SDSS_SOFTENING = {"sdss_u": 1.4e-10, "sdss_g": 0.9e-10, "sdss_r": 1.2e-10, "sdss_i": 1.8e-10, "sdss_z": 7.4e-10}

@@ -27,6 +27,7 @@ COOLING = (
 MASSES = np.linspace(0.15, 1.45, 27)
 # Tracks are resampled on this even grid of (cooling age / Gyr) ** (1/4): from 100 years to 23 Gyr.
 ROOT_AGES = np.linspace(0.0178, 2.2, 4097)
+_GRAVITY_TEFFS = np.linspace(3.0, 5.3, 231)
 
 
 class Track(NamedTuple):
@@ -36,7 +37,7 @@ class Track(NamedTuple):
     log_g: Floats = np.empty(0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cooling:
     """BASE-9's convention: log Teff is linear in log age along a track, then linear in mass."""
 
@@ -56,7 +57,7 @@ def load_cooling(name: str, sources: Sources) -> tuple[Cooling, Cooling]:
     family, _, variant = name.partition("-")
     if family == "bedard":
         sources.cite("Bédard et al. 2020, ApJ 901, 93")
-        pair = [bedard_tracks(variant or envelope, sources) for envelope in ("thick", "thin")]
+        pair = [sources.load(bedard_tracks, variant or envelope) for envelope in ("thick", "thin")]
     elif family == "renedo":
         sources.cite("Renedo et al. 2010, ApJ 717, 183")
         if variant:
@@ -103,6 +104,22 @@ def bedard_tracks(envelope: str, sources: Sources) -> list[Track]:
         teff, log_g, age = np.loadtxt(first_lines, usecols=(1, 2, 4), unpack=True)
         tracks.append(Track(int(path.name.split("_")[1]) / 100, age, np.log10(teff), log_g))
     return tracks
+
+
+def log_gravity(wd_mass: ArrayLike, log_teff: ArrayLike, helium: bool = False) -> Floats:
+    """log10 of the surface gravity in cgs. Like the atmospheres' radii, it is Bédard's under any cooling set."""
+    table = Sources(None).load(_gravity_table, "thin" if helium else "thick")
+    return bilinear(wd_mass, log_teff, MASSES, _GRAVITY_TEFFS, table)
+
+
+def gravities(tracks: list[Track], log_teff: Floats) -> Floats:
+    """log g, (MASSES, teff)."""
+    log_g = np.array([np.interp(-log_teff, -np.minimum.accumulate(each.log_teff), each.log_g) for each in tracks])
+    return linear(MASSES, np.array([track.mass for track in tracks]), log_g)
+
+
+def _gravity_table(envelope: str, sources: Sources) -> Floats:
+    return gravities(sources.load(bedard_tracks, envelope), _GRAVITY_TEFFS)
 
 
 def _renedo_track(path: Path, sources: Sources) -> Track:

@@ -10,13 +10,15 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
-from hierwd_hpc.physics import extinction
+from hierwd_hpc.physics import corrections, extinction
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.atmospheres import Atmosphere, load_atmospheres
-from hierwd_hpc.physics.bands import SDSS_TO_AB
+from hierwd_hpc.physics.bands import SDSS_SOFTENING, SDSS_TO_AB
 from hierwd_hpc.physics.cooling import Cooling, load_cooling
 from hierwd_hpc.physics.ifmr import Ifmr, load_ifmr
+from hierwd_hpc.physics.interpolation import linear
 from hierwd_hpc.physics.lifetimes import Lifetimes, load_lifetimes
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.physics.sources import Sources
@@ -49,6 +51,17 @@ class Physics:
     def grid(self) -> AgeGrid:
         return AgeGrid(self.model.min_log_age, self.model.max_log_age, self.model.age_resolution)
 
+    @property
+    def metallicities(self) -> Floats:
+        """Nine equally likely values of the prior on [Fe/H]."""
+        return self.lifetimes.feh_at(self.model.feh, self.model.feh_err, ndtri((np.arange(9) + 0.5) / 9))[0]
+
+    def dead_share(self, log_age: Floats, feh: Floats | float) -> Floats:
+        """The prior probability of a progenitor that has left a white dwarf by this age."""
+        heaviest = np.log10(self.model.max_zams_mass)
+        turnoff = np.minimum(self.lifetimes.log_zams_mass(log_age, feh), heaviest)
+        return ndtr((IMF_MEAN - turnoff) / IMF_SD) - ndtr((IMF_MEAN - heaviest) / IMF_SD)
+
     def require_bands(self, bands: tuple[str, ...], source: str) -> None:
         if missing := [band for band in bands if band not in self.bands]:
             raise InputError(
@@ -67,30 +80,42 @@ class Physics:
         hydrogen_mag, helium_mag = (table.magnitudes(wd_mass, log_teff, bands) for table in self.atmospheres)
         return np.where(np.expand_dims(helium, -1), helium_mag, hydrogen_mag)
 
+    def helium_share(self, log_teff: ArrayLike) -> Floats:
+        """The prior probability that an atmosphere is helium."""
+        fixed = self.model.helium_fraction
+        return corrections.helium_share(log_teff) if fixed is None else np.full(np.shape(log_teff), fixed)
+
     def extinction_ratios(self, log_teff: Floats | float, bands: tuple[str, ...]) -> Floats:
         """A(band) / A(V), (..., band)."""
-        return np.stack([np.interp(log_teff, extinction.LOG_TEFF, self.extinction[b]) for b in bands], axis=-1)
+        table = np.array([self.extinction[band] for band in bands]).reshape(len(bands), len(extinction.LOG_TEFF))
+        return linear(np.clip(log_teff, *extinction.LOG_TEFF[[0, -1]]), extinction.LOG_TEFF, table.T)
 
     def offsets(self, bands: tuple[str, ...]) -> Floats:
         """What to add to catalogued magnitudes to put them on the system of the tables, (band,)."""
         return np.array([SDSS_TO_AB.get(band, 0.0) * self.model.sdss_offsets for band in bands])
+
+    def softening(self, bands: tuple[str, ...]) -> Floats:
+        """Of the catalogue's asinh magnitudes, (band,), as a flux in units of magnitude 0. Ordinary ones have 0."""
+        return np.array([SDSS_SOFTENING.get(band, 0.0) * self.model.sdss_asinh for band in bands])
+
+    def catalogued(self, mag: Floats, bands: tuple[str, ...]) -> Floats:
+        """Apparent magnitudes, (..., band), from the system of the tables to the catalogue's."""
+        mag, softening = mag - self.offsets(bands), self.softening(bands)
+        if not softening.any():
+            return mag
+        ratio = 2 * softening * 10 ** (0.4 * np.minimum(mag, 99))
+        return mag - 2.5 * np.log10((1 + np.sqrt(1 + ratio**2)) / 2)
 
 
 @lru_cache(maxsize=16)
 def load_physics(model: Model) -> Physics:
     sources = Sources(model.model_dir)
     sources.cite(PAPER, "Miller & Scalo 1979, ApJS 41, 513")
-    try:
-        atmospheres = load_atmospheres(model.atmospheres, sources)
-        cooling = load_cooling(model.cooling, sources)
-        lifetimes = load_lifetimes(str(model.lifetimes), model.initial_helium, sources)
-    except InputError:
-        raise
-    except (ValueError, LookupError, StopIteration, OSError, EOFError) as error:
-        last = next(reversed(sources.checksums), model.model_dir)
-        raise InputError(f"cannot read the tables at or before {last} ({error}): replace that file") from error
+    atmospheres = _corrected(sources.load(load_atmospheres, model.atmospheres), model, sources)
+    cooling = sources.load(load_cooling, model.cooling)
+    lifetimes = sources.load(load_lifetimes, str(model.lifetimes), model.initial_helium)
     ifmr = load_ifmr(str(model.ifmr), sources)
-    ratios = extinction.load_extinction(atmospheres[0].bands, sources)
+    ratios = sources.load(extinction.load_extinction, atmospheres[0].bands)
     sources.cite("Lam et al. 2022, RASTI 1, 81 (WDPhotTools)")
     return Physics(
         model=model,
@@ -102,6 +127,19 @@ def load_physics(model: Model) -> Physics:
         checksums=sources.checksums,
         citations=tuple(sources.citations),
     )
+
+
+def _corrected(pair: tuple[Atmosphere, Atmosphere], model: Model, sources: Sources) -> tuple[Atmosphere, Atmosphere]:
+    hydrogen, helium = pair
+    if model.trace_hydrogen:
+        sources.cite("Bergeron et al. 2019, ApJ 876, 67", "Cukanovaite et al. 2021, MNRAS 501, 5274")
+        helium = corrections.with_trace_hydrogen(helium)
+    if model.cool_correction:
+        hydrogen, helium = (
+            corrections.with_cool_colours(each, model.cool_correction * corrections.cool_shift(10**each.log_teff))
+            for each in (hydrogen, helium)
+        )
+    return hydrogen, helium
 
 
 def table_checksums(model: Model) -> dict[str, str]:

@@ -47,6 +47,14 @@ IFMRS = {
     "salaris-piecewise": (_lines((0.331, 0.134), (0.679, 0.047)), _SALARIS),
     "cummings-mist": (_lines((0.489, 0.080), (0.184, 0.187), (0.471, 0.107)), _CUMMINGS),
     "cummings-parsec": (_lines((0.476, 0.0873), (0.210, 0.181), (0.565, 0.0835)), _CUMMINGS),
+    "cunningham": (
+        Ifmr(np.array([1.0, 2.5, 3.4, 5.03, 7.6]), np.array([0.555, 0.683, 0.773, 0.87, 1.306])),
+        "Cunningham et al. 2024, MNRAS 527, 3602",
+    ),
+    "el-badry": (
+        Ifmr(np.array([0.95, 2.75, 3.54, 5.21, 8.0]), np.array([0.5, 0.67, 0.81, 0.91, 1.37])),
+        "El-Badry et al. 2018, ApJL 860, L17",
+    ),
 }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from hierwd_hpc.physics.interpolation import bilinear, linear
 from hierwd_hpc.physics.sources import Sources
@@ -18,7 +19,7 @@ LIFETIMES = ("mist", "parsec", "dartmouth", "dartmouth-new")
 
 LOG_MASSES = np.linspace(np.log10(0.5), 1.0, 1025)  # log10 ZAMS mass / Msun
 _LOG_LIFETIMES = np.linspace(6.5, 10.5, 1025)  # log10 years
-_FEH_STEP = 0.05
+FEH_STEP = 0.05
 _PARSEC_SOLAR_Z = 0.0152
 
 
@@ -33,6 +34,13 @@ class Lifetimes:
     def log_zams_mass(self, log_lifetime: ArrayLike, feh: ArrayLike) -> Floats:
         """log10 of the ZAMS mass that lives so long."""
         return bilinear(feh, log_lifetime, self.feh, _LOG_LIFETIMES, self._inverse)
+
+    def feh_at(self, feh: ArrayLike, feh_err: ArrayLike, scores: Floats) -> Floats:
+        """(prior, ...): [Fe/H] at each normal score, for normal priors that are cut at the ends of the table."""
+        ends, shape = self.feh[[0, -1]], (-1,) + (1,) * scores.ndim
+        mean, sd = np.clip(feh, *ends).reshape(shape), np.maximum(feh_err, 1e-6).reshape(shape)
+        low, high = (ndtr((end - mean) / sd) for end in ends)
+        return np.clip(mean + sd * ndtri(low + (high - low) * ndtr(scores)), *ends)
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -51,11 +59,11 @@ def load_lifetimes(name: str, initial_helium: float, sources: Sources) -> Lifeti
     else:
         rows = _from_isochrones(sources.read(isochrone_file(name, sources)), initial_helium)
     nodes = np.array(sorted(rows))
-    steps = np.arange(np.ceil(nodes[0] / _FEH_STEP - 1e-6), np.floor(nodes[-1] / _FEH_STEP + 1e-6) + 1)
-    table = linear(steps * _FEH_STEP, nodes, np.array([rows[node] for node in nodes]))
+    steps = np.arange(np.ceil(nodes[0] / FEH_STEP - 1e-6), np.floor(nodes[-1] / FEH_STEP + 1e-6) + 1)
+    table = linear(steps * FEH_STEP, nodes, np.array([rows[node] for node in nodes]))
     # Near 2 Msun a heavier star can outlive a lighter one by a few percent. Level that, so the table inverts.
     falling = (np.minimum.accumulate(table, axis=1) + np.maximum.accumulate(table[:, ::-1], axis=1)[:, ::-1]) / 2
-    return Lifetimes(steps * _FEH_STEP, falling - 1e-6 * LOG_MASSES)
+    return Lifetimes(steps * FEH_STEP, falling - 1e-6 * LOG_MASSES)
 
 
 def _from_tracks(path: Path, sources: Sources) -> Floats:

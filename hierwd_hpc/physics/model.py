@@ -1,5 +1,6 @@
 """The choice of tables, priors and corrections behind a fit, and the named bundles of them."""
 
+from argparse import BooleanOptionalAction
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self
@@ -7,7 +8,18 @@ from typing import Any, Self
 from hierwd_hpc.support.errors import InputError, unknown
 from hierwd_hpc.support.options import FilePath, Options, option
 
-_PAPER = {
+# What `disk` and `halo` meant in stores of format 1: none of the corrections for real stars.
+FIRST_RELEASE = {
+    "cool_correction": 0.0,
+    "trace_hydrogen": False,
+    "helium_fraction": 0.25,
+    "drop_bad_bands": False,
+    "sdss_asinh": False,
+    "other_origins": 0.0,
+    "free_white_dwarf": True,
+    "max_log_age": 10.17609,
+}
+_PAPER = FIRST_RELEASE | {
     "ifmr": "williams",
     "ifmr_scatter": 0.0,
     "feh": -1.5,
@@ -25,32 +37,53 @@ PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-class Model(Options, title="model (a preset and any changes to it; the defaults shown are those of disk)"):
-    """Tables, priors and corrections. Start from a preset: `Model.from_preset("halo", ifmr="williams")`."""
+class Evolution(Options, title="from a white dwarf to its age (the defaults shown are those of disk)"):
+    """The part of the model that comes after the photometry, and so can be changed with no new fit."""
 
-    preset: str = option("disk", "a bundle of tables and priors", "NAME", choices=tuple(PRESETS), common=True)
     model_dir: FilePath | None = option(None, "a BASE-9 model directory, which si2017 needs", "DIR")
-    atmospheres: str = option("montreal", "montreal, bergeron or bergeron-2020", "NAME")
     cooling: str = option(
         "bedard", "bedard, bedard-thick, bedard-thin, renedo, renedo-base9, la-plata, basti or basti-nosep", "NAME"
     )
     lifetimes: FilePath = option("mist", "mist, parsec, dartmouth, dartmouth-new, or a .model file", "NAME")
     ifmr: FilePath = option(
         "cummings-mist",
-        "williams, weidemann, salaris-linear, salaris-piecewise, cummings-mist, cummings-parsec, or a file",
+        "cummings-mist, cummings-parsec, cunningham, el-badry, salaris-linear, salaris-piecewise, weidemann, "
+        "williams, or a file",
         "NAME",
     )
     ifmr_scatter: float = option(0.03, "of white dwarf masses about the IFMR", "MSUN", within=(0.01, 0.2), or_zero=True)
     initial_helium: float = option(0.29, "for isochrones that offer several", "Y", within=(0.2, 0.45))
     feh: float = option(-0.1, "mean of the normal prior on [Fe/H], for stars without their own", "DEX", within=(-5, 1))
     feh_err: float = option(0.3, "its standard deviation", "DEX", within=(0, 5))
+    max_zams_mass: float = option(8.0, "of a white dwarf's progenitor", "MSUN", within=(2, 10))
+    other_origins: float = option(
+        0.1, "share of pairs, stripped remnants and mergers; 0 for none", "P", within=(0, 0.9), formerly=0.0
+    )
+
+
+class Model(Evolution, title="model (a preset and any changes to it; the defaults shown are those of disk)"):
+    """Tables, priors and corrections. Start from a preset: `Model.from_preset("halo", ifmr="williams")`."""
+
+    preset: str = option("disk", "a bundle of tables and priors", "NAME", choices=tuple(PRESETS), common=True)
+    atmospheres: str = option("montreal", "montreal, bergeron or bergeron-2020", "NAME")
+    cool_correction: float = option(
+        1.0, "strength of the correction to the colours below 6,000 K; 0 for none", "X", within=(0, 2), formerly=0.0
+    )
+    trace_hydrogen: bool = option(True, "give helium atmospheres log H/He = -5", formerly=False)
+    helium_fraction: float | None = option(
+        None, "prior probability that an unknown atmosphere is He; by default it follows Teff", "P", within=(0, 1)
+    )
     min_log_age: float = option(7.0, "lower limit of the flat prior on log10(age / yr)", "DEX", within=(6, 10.3))
     max_log_age: float = option(10.17609, "its upper limit", "DEX", within=(8, 10.3))
-    max_zams_mass: float = option(8.0, "of a white dwarf's progenitor", "MSUN", within=(2, 10))
     error_floor: float = option(0.02, "added in quadrature to every magnitude's error", "MAG", within=(0, 1))
     sdss_offsets: bool = option(True, "move SDSS magnitudes to the AB system")
-    free_white_dwarf: bool = option(True, "let Teff, mass and cooling age ignore the IFMR and the age limits")
-    helium_fraction: float = option(0.25, "prior probability that an unknown atmosphere is He", "P", within=(0, 1))
+    sdss_asinh: bool = option(True, "take SDSS magnitudes as asinh magnitudes", formerly=False)
+    drop_bad_bands: bool = option(True, "set aside a band or a survey that the others contradict", formerly=False)
+    free_white_dwarf: bool = option(
+        False,
+        "let Teff, mass and cooling age ignore the IFMR and the age limits",
+        parsing={"action": BooleanOptionalAction},
+    )
     distance_scale: float = option(400.0, "L of the distance prior r^2 exp(-r / L)", "PC", within=(1, 1e6))
     parallax_zero_point: float = option(0.0, "subtracted from every parallax", "MAS", within=(-1, 1))
     age_resolution: float = option(0.002, "of the likelihood curves, at 10 Gyr", "DEX", within=(0.0002, 0.05))
@@ -78,6 +111,11 @@ class Model(Options, title="model (a preset and any changes to it; the defaults 
             choice = str(getattr(self, name))
             is_file = bool(Path(choice).suffix) and Path(choice).is_file()
             self._set(name, str(Path(choice).resolve()) if is_file else choice)
+
+    @property
+    def is_packaged(self) -> bool:
+        """Whether all its tables come with the package."""
+        return self.model_dir is None and not any(Path(choice).is_absolute() for choice in (self.ifmr, self.lifetimes))
 
     @property
     def follows_paper(self) -> bool:

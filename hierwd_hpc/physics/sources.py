@@ -2,12 +2,17 @@
 
 import bz2
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any, TypeVar
 
 from hierwd_hpc.support.errors import HierwdError, InputError
 from hierwd_hpc.support.options import FilePath
+
+Table = TypeVar("Table")
 
 
 def _packaged_folder() -> Path:
@@ -53,3 +58,22 @@ class Sources:
 
     def cite(self, *papers: str) -> None:
         self.citations += [paper for paper in papers if paper not in self.citations]
+
+    def load(self, loader: Callable[..., Table], *choices: object) -> Table:
+        """`loader(*choices, sources)`. Models that share a table read it once between them."""
+        table, used = _loaded(loader, None if self.model_dir is None else str(self.model_dir), *choices)
+        self.checksums |= used.checksums
+        self.cite(*used.citations)
+        return table
+
+
+@lru_cache(maxsize=64)
+def _loaded(loader: Callable[..., Any], model_dir: str | None, *choices: object) -> tuple[Any, Sources]:
+    sources = Sources(model_dir)
+    try:
+        return loader(*choices, sources), sources
+    except InputError:
+        raise
+    except (ValueError, LookupError, StopIteration, OSError, EOFError) as error:
+        last = next(reversed(sources.checksums), model_dir)
+        raise InputError(f"cannot read the tables at or before {last} ({error}): replace that file") from error

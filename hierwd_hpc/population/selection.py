@@ -9,14 +9,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from hierwd_hpc.physics.bands import BANDS
-from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+from hierwd_hpc.physics.forward import Physics
+from hierwd_hpc.physics.origins import other_mass_quantile
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError, unknown
 
-_METALLICITIES = 9
 _COOLING_STEPS = 160
 _ONSET = 0.02  # dex past the first white dwarfs, by which the selection is well resolved
 _ONSET_DECADE = 0.03  # dex in which it falls tenfold before that, at the fastest
@@ -62,11 +61,17 @@ def selection_function(physics: Physics, helium_fraction: float, survey: Survey 
     cooling_age = age * np.sin(np.pi / 2 * fraction) ** 4
     log_lifetime = 9 + np.log10(np.maximum(age - cooling_age, 1e-3))
     scatter = model.ifmr_scatter * np.array([-1.0, 1.0] if model.ifmr_scatter else [0.0])
+    # Stars that are not single take turns at the masses that they can have.
+    levels = (np.arange(_COOLING_STEPS) * 0.618034 + np.array([[[0.25]], [[0.75]]])) % 1
+    others = np.broadcast_to(other_mass_quantile(levels), (2, len(age), _COOLING_STEPS))[
+        : 2 * (model.other_origins > 0)
+    ]
+    kinds = np.repeat([(1 - model.other_origins) / len(scatter), model.other_origins / 2], [len(scatter), len(others)])
     seen, total = np.zeros((2, len(log_ages)))
-    for feh in _metallicities(physics):
-        number = -np.diff(_heavier(physics, log_lifetime[:, ::2], feh), axis=1)
+    for feh in physics.metallicities:
+        number = -np.diff(physics.dead_share(log_lifetime[:, ::2], feh), axis=1)
         zams = np.minimum(10 ** physics.lifetimes.log_zams_mass(log_lifetime[:, 1::2], feh), model.max_zams_mass)
-        wd_mass = physics.ifmr.wd_mass(zams) + scatter[:, None, None]
+        wd_mass = np.concatenate([physics.ifmr.wd_mass(zams) + scatter[:, None, None], others])
         for helium, weight in enumerate((1 - helium_fraction, helium_fraction)):
             log_teff = physics.cooling[helium].log_teff(wd_mass, cooling_age[:, 1::2])
             atmosphere = physics.atmospheres[helium]
@@ -74,12 +79,12 @@ def selection_function(physics: Physics, helium_fraction: float, survey: Survey 
             if survey is not None:
                 mag = atmosphere.magnitudes(wd_mass, log_teff, (survey.band,))[..., 0]
                 share *= survey.share_seen(mag - physics.offsets((survey.band,)))
-            seen += weight * (number * share.mean(axis=0)).sum(axis=1)
+            seen += weight * (number * np.tensordot(kinds, share, 1)).sum(axis=1)
         total += number.sum(axis=1)
     some = total > 0
-    dead = _heavier(physics, grid.centres[:, None], _metallicities(physics)).mean(axis=1)
+    dead = physics.dead_share(grid.centres[:, None], physics.metallicities).mean(axis=1)
     share = dead * np.interp(grid.centres, log_ages[some], seen[some] / total[some])
-    spread = float(np.ptp(physics.lifetimes.log_lifetime(model.max_zams_mass, _metallicities(physics))))
+    spread = float(np.ptp(physics.lifetimes.log_lifetime(model.max_zams_mass, physics.metallicities)))
     return _ease_onset(share / share.max(), grid.centres, spread)
 
 
@@ -95,17 +100,3 @@ def _ease_onset(share: Floats, log_ages: Floats, spread: float) -> Floats:
     decade = max(_ONSET_DECADE, 2 * float(before[-1]), spread / 2)
     eased = np.maximum(share[:resolved], share[resolved] * 10 ** (-before / decade))
     return np.concatenate([eased, share[resolved:]])
-
-
-def _metallicities(physics: Physics) -> Floats:
-    """Equally likely values of the model's prior."""
-    feh, error = np.clip(physics.model.feh, *physics.lifetimes.feh[[0, -1]]), max(physics.model.feh_err, 1e-6)
-    low, high = ndtr((physics.lifetimes.feh[[0, -1]] - feh) / error)
-    return feh + error * ndtri(low + (high - low) * (np.arange(_METALLICITIES) + 0.5) / _METALLICITIES)
-
-
-def _heavier(physics: Physics, log_lifetime: Floats, feh: Floats | float) -> Floats:
-    """The prior probability of a progenitor that dies within this lifetime and leaves a white dwarf."""
-    heaviest = np.log10(physics.model.max_zams_mass)
-    turnoff = np.minimum(physics.lifetimes.log_zams_mass(log_lifetime, feh), heaviest)
-    return ndtr((IMF_MEAN - turnoff) / IMF_SD) - ndtr((IMF_MEAN - heaviest) / IMF_SD)

@@ -206,7 +206,7 @@ def _stacked_and_expected(results: Results, method: str) -> tuple[Floats, Floats
     stacked, expected = (store.population_array(method, f"ages/{name}") for name in ("stacked", "expected"))
     if stacked is None or expected is None:
         prior, rows = stored_prior(store, method), np.flatnonzero(results.pooled(method))
-        parts = (prior.posteriors(store.curves(block)[places])[0] for block, places in store.by_block(rows))
+        parts = (prior.posteriors(store.curves(block, places))[0] for block, places in store.by_block(rows))
         stacked = np.sum([part.sum(axis=0) for part in parts], axis=0)
         expected = prior.components @ prior.mixing @ prior.weights
         expected *= len(rows) / expected.sum()

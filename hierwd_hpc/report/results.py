@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hierwd_hpc.population.derived import gyr
-from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED
+from hierwd_hpc.stars.flags import NOT_FITTED, untrusted
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
@@ -47,7 +47,7 @@ class Results:
 
     @cached_property
     def trusted(self) -> Booleans:
-        return self.flags & int(NOT_FITTED | UNTRUSTED) == 0
+        return self.flags & int(NOT_FITTED | untrusted(self.store.model)) == 0
 
     @cached_property
     def populations(self) -> dict[str, dict[str, Any]]:
@@ -76,9 +76,11 @@ class Results:
         block, place = divmod(row, self.store.block_size)
         return self.store.draws(quantity, block)[place].astype(float)
 
-    def curve(self, row: int) -> Floats:
+    def curve(self, row: int, method: str | None = None) -> Floats:
+        """Under the run's own model, or under that of a method's pooling."""
         block, place = divmod(row, self.store.block_size)
-        return self.store.curves(block)[place].astype(float)
+        store = self.store.as_pooled(method) if method else self.store
+        return store.curves(block, np.array([place]))[0].astype(float)
 
     def model_mag(self, row: int) -> Floats:
         block, place = divmod(row, self.store.block_size)

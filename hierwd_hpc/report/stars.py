@@ -52,7 +52,7 @@ def densities(results: Results) -> Iterator[Plot]:
         chances = {ALONE: curve * grid.widths / (curve @ grid.widths)}
         for method, prior in priors.items():
             if results.pooled(method)[row]:
-                chances[method] = prior.posteriors(curve[None])[0][0]
+                chances[method] = prior.posteriors(results.curve(row, method)[None])[0][0]
         per_gyr = {method: chance / np.diff(gyr(grid.edges)) for method, chance in chances.items()}
         axes.fill_between(gyr(grid.centres), per_gyr[ALONE], color=PALE, alpha=0.4, linewidth=0)
         for method, density in per_gyr.items():

@@ -87,7 +87,8 @@ def log_warnings(populations: Mapping[str, Any]) -> None:
 def _current_sensitivity(store: RunStore, name: str, populations: Mapping[str, Any]) -> dict[str, Any] | None:
     """Unless the method has since been pooled another way."""
     varied = store.attrs.get("sensitivity", {}).get(name)
-    return varied if varied and varied["options"] == populations[name]["options"] else None
+    same = varied and all(varied.get(key) == populations[name].get(key) for key in ("options", "model"))
+    return varied if same else None
 
 
 def _wrapped(text: str) -> list[str]:
@@ -175,7 +176,7 @@ def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
 
 def _sensitivity(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     yield f"Sensitivity of {name} to the model"
-    rows = sensitivity_rows(found, _COMPARED, ("sd between models", "statistical error"))
+    rows = sensitivity_rows(found, _COMPARED, ("sd between models", "from the cool correction", "statistical error"))
     yield from columns([("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr"), *rows], "    ")
 
 
@@ -186,9 +187,13 @@ def compared(found: Mapping[str, Any], keys: Sequence[str]) -> list[str]:
 
 
 def sensitivity_rows(varied: Mapping[str, Any], keys: Sequence[str], labels: Sequence[str]) -> list[list[str]]:
-    """A row for each model, and then, under these `labels`, the spread between them and the statistical error."""
+    """A row for each model, and then, under these `labels`, the errors from them and from noise."""
     rows = [[model["cooling"], model["ifmr"], *compared(model, keys)] for model in varied["models"]]
-    for label, kind in zip(labels, ("between_models", "statistical"), strict=True):
+    cool = varied.get("cool_correction", ())
+    rows += [["cool correction", f"x {model['cool_correction']:g}", *compared(model, keys)] for model in cool]
+    for label, kind in zip(labels, ("between_models", "cool_correction", "statistical"), strict=True):
+        if kind not in varied[keys[0]]:
+            continue
         errors = ("-" if varied[key][kind] is None else f"{varied[key][kind]:.{_ROWS[key][1]}f}" for key in keys)
         rows.append([label, "", "", *errors])
     return rows

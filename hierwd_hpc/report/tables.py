@@ -31,7 +31,8 @@ _MEANINGS = {
     Flag.BAD_INPUT: "Not fitted: the row has too little, or impossible, data.",
     Flag.FAILED: "Not fitted: the engine gave no result.",
     Flag.POOR_FIT: "Age not trusted: the model does not match the photometry.",
-    Flag.TOO_LIGHT: "Age not trusted: too light for the white dwarf of any single star.",
+    Flag.TOO_LIGHT: "Too light for the white dwarf of any single star.",
+    Flag.NOT_SINGLE: "Probably a pair, a stripped remnant or a merger, so it says little of its age.",
     Flag.OFF_TABLES: "Age not trusted: its mass, temperature or [Fe/H] is beyond the model's tables.",
     Flag.AGE_FROM_PRIOR: "The age is broad or reaches a limit, so it depends on the prior.",
     Flag.NO_DISTANCE: "It has neither a parallax nor a distance modulus.",
@@ -71,7 +72,9 @@ def groups(method: str, found: Found, labels: Sequence[str]) -> Iterator[Table]:
 
 
 def sensitivity(method: str, varied: Found) -> Iterator[Table]:
-    rows = _typeset(sensitivity_rows(varied, _COMPARED, ("Spread between models", "Statistical error")))
+    rows = _typeset(
+        sensitivity_rows(varied, _COMPARED, ("Spread between models", "From the cool correction", "Statistical error"))
+    )
     header = ["Cooling", "IFMR", "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
     caption = f"By {LOOKS[method].label}, the run's own model first. The spread is a standard deviation."
     yield Table(header, rows, caption)

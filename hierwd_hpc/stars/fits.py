@@ -1,5 +1,6 @@
 """What an engine returns for a block of stars, and what an engine is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
@@ -34,6 +35,10 @@ SUMMARY = (
     "chi2",
     "n_bands",
     "p_helium",
+    "p_single",
+    "logg_p16",
+    "logg_p50",
+    "logg_p84",
 )
 
 
@@ -47,6 +52,8 @@ class Fits:
     model_mag: Floats  # (star, band) the best fit's apparent magnitudes, on the catalogue's system
     flags: Integers  # (star,) bits of flags.Flag
     note: Strings  # (star,) why a star was not fitted, or ""
+    dropped: Integers  # (star,) a bit for each band that was set aside, the first band lowest
+    rows: Integers | None = None  # stage 1, as `Rows.packed` gives it; only the native engine has it
 
     @classmethod
     def empty(cls, *, stars: int, bands: int, draws: int, bins: int) -> Self:
@@ -57,6 +64,7 @@ class Fits:
             model_mag=np.full((stars, bands), np.nan, dtype=np.float32),
             flags=np.zeros(stars, dtype=np.uint16),
             note=np.full(stars, "", dtype=object),
+            dropped=np.zeros(stars, dtype=np.uint64),
         )
 
     def column(self, name: str) -> Floats:
@@ -66,6 +74,11 @@ class Fits:
     def drawn(self, name: str) -> Floats:
         """A view of one quantity's draws, (star, draw)."""
         return self.draws[list(DRAWN).index(name)]
+
+
+def band_names(bits: int, bands: Sequence[str]) -> str:
+    """One star's `dropped`, as text."""
+    return "|".join(band for place, band in enumerate(bands) if bits >> place & 1)
 
 
 class Engine(Protocol):

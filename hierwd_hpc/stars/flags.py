@@ -2,6 +2,7 @@
 
 from enum import IntFlag
 
+from hierwd_hpc.physics.model import Model
 from hierwd_hpc.support.arrays import Integers
 
 
@@ -13,12 +14,15 @@ class Flag(IntFlag):
     OFF_TABLES = 16
     AGE_FROM_PRIOR = 32
     NO_DISTANCE = 64
+    NOT_SINGLE = 128
 
 
 NOT_FITTED = Flag.BAD_INPUT | Flag.FAILED
 
-# Pooling can leave these out. A broad likelihood (AGE_FROM_PRIOR, NO_DISTANCE) is still a true one.
-UNTRUSTED = Flag.POOR_FIT | Flag.TOO_LIGHT | Flag.OFF_TABLES
+
+def untrusted(model: Model | None) -> Flag:
+    """What pooling can leave out. A broad likelihood is still a true one, and other origins explain a light star."""
+    return Flag.POOR_FIT | Flag.OFF_TABLES | (Flag(0) if model and model.other_origins else Flag.TOO_LIGHT)
 
 
 def flag_names(bits: int) -> list[str]:

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hierwd_hpc.support.arrays import Floats, Integers, Strings
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
 
 # One number per star; NaN where the catalogue gives none.
 SCALARS = ("helium", "parallax", "parallax_err", "distmod", "distmod_err", "feh", "feh_err", "av", "av_err")
@@ -58,6 +58,15 @@ class Stars:
             extra={},
             **scalars,
         )
+
+    @property
+    def measured(self) -> Booleans:
+        """(star, band): where there is a magnitude or a flux."""
+        return ~np.isnan(self.mag if self.faint_flux is None else np.fmax(self.mag, self.faint_flux[..., 0]))
+
+    @property
+    def has_spectrum(self) -> Booleans:
+        return np.zeros(len(self), dtype=bool) if self.spectrum is None else ~np.isnan(self.spectrum[:, 0])
 
     def __len__(self) -> int:
         return len(self.name)

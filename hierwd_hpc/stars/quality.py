@@ -1,13 +1,15 @@
 """Deciding which stars can be fitted, and which fits to flag."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import chdtri
 
 from hierwd_hpc.physics.forward import Physics
-from hierwd_hpc.stars.fits import Fits
+from hierwd_hpc.stars.fits import SUMMARY, Fits
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag
 from hierwd_hpc.stars.photometry import Stars
-from hierwd_hpc.support.arrays import Booleans, Strings
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
 
 POOR_FIT_CHANCE = 1e-3  # a right model gives so large a chi-square this rarely
 WIDE_AGE = 0.5  # dex from p16 to p84
@@ -16,13 +18,12 @@ _TRACK_MARGIN = 0.1  # Msun of extrapolation from the cooling tracks that goes u
 
 def unusable(stars: Stars) -> Strings:
     """Why each star cannot be fitted, or "". The reader checks files; this also guards arrays from Python."""
-    given = ~np.isnan(stars.mag)
 
     def bad_pair(value: np.ndarray, error: np.ndarray, largest: float) -> Booleans:
         return ~np.isnan(value) & ~((np.abs(value) < largest) & (error > 0) & (error < np.inf))
 
     checks = {
-        "no band has a magnitude": ~given.any(axis=1),
+        "no band has a magnitude": ~stars.measured.any(axis=1) & ~stars.has_spectrum,
         "a magnitude or its error is impossible": bad_pair(stars.mag, stars.mag_err, 90).any(axis=1),
         "the parallax or its error is impossible": bad_pair(stars.parallax, stars.parallax_err, 1e5),
         "the distance modulus or its error is impossible": np.isnan(stars.parallax)
@@ -31,42 +32,61 @@ def unusable(stars: Stars) -> Strings:
         "[Fe/H] or its error is impossible": np.isinf(stars.feh) | np.isinf(stars.feh_err),
         "the probability of helium is not within 0 to 1": (stars.helium < 0) | (stars.helium > 1),
     }
+    if stars.faint_flux is not None:
+        flux, flux_err = np.moveaxis(stars.faint_flux, -1, 0)
+        checks["a flux or its error is impossible"] = bad_pair(flux, flux_err, 1e30).any(axis=1)
+    if stars.spectrum is not None:
+        teff, teff_err, logg, logg_err, wd_mass, wd_mass_err, correlation = stars.spectrum.T
+        wrong = bad_pair(teff, teff_err, 1e7) | bad_pair(logg, logg_err, 20) | bad_pair(wd_mass, wd_mass_err, 10)
+        wrong |= (teff <= 0) | (np.abs(correlation) >= 1) | (~np.isnan(teff) & np.isnan(logg) & np.isnan(wd_mass))
+        checks["the spectroscopic fit or its errors are impossible"] = wrong
     reasons = stars.problem.copy()
     for reason, fails in checks.items():
         reasons[fails & (reasons == "")] = reason
     return reasons
 
 
+def fits_poorly(chi2: Floats, bands: Integers | Floats, has_spectrum: Booleans) -> Booleans:
+    """The bands, the distance and a spectrum's two numbers are the data. Mass, Teff and distance are fitted."""
+    freedom = np.maximum(np.nan_to_num(bands).astype(int) - 2 * ~has_spectrum, 1)
+    return chi2 > chdtri(np.arange(freedom.max(initial=1) + 1), POOR_FIT_CHANCE)[freedom]
+
+
 def flag_fits(fits: Fits, stars: Stars, physics: Physics) -> None:
     """Add the flags that follow from the summaries and curves."""
-    no_distance = np.isnan(stars.parallax) & np.isnan(stars.distmod)
-    # The bands and the distance are the data; mass, Teff and distance are fitted.
-    freedom = np.maximum(np.nan_to_num(fits.column("n_bands")) - 2, 1)
+    no_distance = np.isnan(stars.parallax) & np.isnan(stars.distmod) & ~stars.has_spectrum
     width = fits.column("log_age_p84") - fits.column("log_age_p16")
     tests = {
-        Flag.POOR_FIT: fits.column("chi2") > chdtri(freedom, POOR_FIT_CHANCE),
-        Flag.TOO_LIGHT: _too_light(fits, physics),
-        Flag.OFF_TABLES: _off_tables(fits, stars, physics),
+        Flag.POOR_FIT: fits_poorly(fits.column("chi2"), fits.column("n_bands"), stars.has_spectrum),
         Flag.AGE_FROM_PRIOR: (width > WIDE_AGE) | (fits.curve[:, [0, -1]].max(axis=1) > 0.5),
         Flag.NO_DISTANCE: no_distance,
+        Flag.NOT_SINGLE: fits.column("p_single") < 0.5,
     }
     fitted = fits.flags & int(NOT_FITTED) == 0
     for flag, applies in tests.items():
         fits.flags[fitted & applies] |= int(flag)
+    fits.flags[:] = flags_under(physics, fits.flags, dict(zip(SUMMARY, fits.summary.T, strict=True)), stars.feh)
 
 
-def _too_light(fits: Fits, physics: Physics) -> Booleans:
+def flags_under(physics: Physics, flags: Integers, summary: Mapping[str, Floats], feh: Floats) -> Integers:
+    """The flags, with those that depend on the IFMR and the tables set as this model would set them."""
+    found = _too_light(summary, physics) * Flag.TOO_LIGHT | _off_tables(summary, feh, physics) * Flag.OFF_TABLES
+    kept = flags & ~np.uint16(Flag.TOO_LIGHT | Flag.OFF_TABLES)
+    return kept | np.where(flags & int(NOT_FITTED), 0, found).astype(np.uint16)
+
+
+def _too_light(summary: Mapping[str, Floats], physics: Physics) -> Booleans:
     """Well below the white dwarf of the lightest star that can have died within the age limit."""
     model = physics.model
     feh = np.clip(model.feh, *physics.lifetimes.feh[[0, -1]])
     lightest = physics.ifmr.wd_mass(10 ** physics.lifetimes.log_zams_mass(model.max_log_age, feh))
     margin = 3 * max(model.ifmr_scatter, 0.03)
-    return (fits.column("wd_mass_p50") < lightest - margin) & (fits.column("wd_mass_p84") < lightest - margin / 2)
+    return (summary["wd_mass_p50"] < lightest - margin) & (summary["wd_mass_p84"] < lightest - margin / 2)
 
 
-def _off_tables(fits: Fits, stars: Stars, physics: Physics) -> Booleans:
-    mass, teff, helium = fits.column("wd_mass_p50"), fits.column("teff_p50"), fits.column("p_helium") > 0.5
-    off = (stars.feh < physics.lifetimes.feh[0]) | (stars.feh > physics.lifetimes.feh[-1])
+def _off_tables(summary: Mapping[str, Floats], feh: Floats, physics: Physics) -> Booleans:
+    mass, teff, helium = summary["wd_mass_p50"], summary["teff_p50"], summary["p_helium"] > 0.5
+    off = (feh < physics.lifetimes.feh[0]) | (feh > physics.lifetimes.feh[-1])
     for kind, (atmosphere, cooling) in enumerate(zip(physics.atmospheres, physics.cooling, strict=True)):
         lightest = max(atmosphere.mass_range[0], cooling.mass_range[0] - _TRACK_MARGIN)
         heaviest = min(atmosphere.mass_range[1], cooling.mass_range[1] + _TRACK_MARGIN)

@@ -9,7 +9,8 @@ from hierwd_hpc.support.splitmix import mix
 
 def star_seeds(stars: Stars, seed: int) -> NDArray[np.uint64]:
     state = mix(np.full(len(stars), seed % 2**64, dtype=np.uint64))
-    for column in (*stars.mag.T, *stars.mag_err.T, *(getattr(stars, key) for key in SCALARS)):
+    spectrum = () if stars.spectrum is None else stars.spectrum.T
+    for column in (*stars.mag.T, *stars.mag_err.T, *(getattr(stars, key) for key in SCALARS), *spectrum):
         bits = np.array(column + 0.0, dtype=np.float64).view(np.uint64)
         state = np.where(np.isnan(column), state, mix(state ^ bits))
     return state

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.cooling import MASSES
 from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
+from hierwd_hpc.physics.origins import other_mass_quantile
 from hierwd_hpc.support.arrays import Booleans, Floats
 from hierwd_hpc.support.errors import InputError
 
@@ -36,12 +37,14 @@ class Truth:
     zams_mass: Floats
     wd_mass: Floats
     cooling_age_gyr: Floats
+    single: Floats  # 0 or 1
     teff: Floats
     helium: Floats  # 0 or 1
 
-    def absolute_magnitudes(self, physics: Physics, bands: tuple[str, ...]) -> Floats:
-        """(star, band), on the catalogue's system."""
-        return physics.magnitudes(self.wd_mass, np.log10(self.teff), bands, self.helium > 0) - physics.offsets(bands)
+    def magnitudes(self, physics: Physics, bands: tuple[str, ...], distmod: Floats) -> Floats:
+        """Apparent, (star, band), on the catalogue's system."""
+        absolute = physics.magnitudes(self.wd_mass, np.log10(self.teff), bands, self.helium > 0)
+        return physics.catalogued(absolute + distmod[:, None], bands)
 
 
 def truncated_normal(mean: float, sd: float, low: float, high: float) -> Draw:
@@ -56,23 +59,26 @@ def truncated_normal(mean: float, sd: float, low: float, high: float) -> Draw:
 def _evolve(
     physics: Physics, log_age: Floats, log_mass_range: Iterable[float], rng: np.random.Generator
 ) -> tuple[Floats, Booleans]:
-    """Draw a star of each age. Returns the fields of `Truth` up to the cooling age, and which are white dwarfs now."""
+    """Draw a star of each age. Returns the fields of `Truth` before Teff, and which are white dwarfs now."""
     model, lifetimes, count = physics.model, physics.lifetimes, len(log_age)
     poorest, richest = lifetimes.feh[[0, -1]]
     feh = truncated_normal(float(np.clip(model.feh, poorest, richest)), model.feh_err, poorest, richest)(rng, count)
     zams_mass = 10 ** truncated_normal(IMF_MEAN, IMF_SD, *log_mass_range)(rng, count)
     wd_mass = physics.ifmr.wd_mass(zams_mass) + model.ifmr_scatter * rng.normal(size=count)
+    single = rng.random(count) >= model.other_origins if model.other_origins else np.ones(count, dtype=bool)
+    wd_mass[~single] = other_mass_quantile(rng.random(count - single.sum()))
     cooling_age = 10 ** (log_age - 9) - 10 ** (lifetimes.log_lifetime(zams_mass, feh) - 9)
     exists = (cooling_age > 0) & (wd_mass > MASSES[0]) & (wd_mass < MASSES[-1])
-    return np.stack([log_age, feh, zams_mass, wd_mass, cooling_age]), exists
+    return np.stack([log_age, feh, zams_mass, wd_mass, cooling_age, single]), exists
 
 
 def draw_white_dwarfs(
-    physics: Physics, count: int, log_age: Draw, rng: np.random.Generator, *, helium_fraction: float = 0.0
+    physics: Physics, count: int, log_age: Draw, rng: np.random.Generator, *, mixed: bool = False
 ) -> Truth:
     """Stars are born with ages from `log_age`, and the first `count` that are now white dwarfs are kept.
 
     Those that have cooled off the atmosphere tables are dropped too: this is the selection "white-dwarfs".
+    The atmospheres are hydrogen or, with `mixed`, helium as often as the model expects.
     """
     model, lifetimes = physics.model, physics.lifetimes
     lightest = lifetimes.log_zams_mass(model.max_log_age, lifetimes.feh).min()
@@ -82,7 +88,7 @@ def draw_white_dwarfs(
         ages = log_age(rng, batch)
         stars, exists = _evolve(physics, ages, (lightest, np.log10(model.max_zams_mass)), rng)
         stars = stars[:, exists & (ages >= model.min_log_age) & (ages <= model.max_log_age)]
-        helium = rng.random(len(stars.T)) < helium_fraction
+        helium = rng.random(len(stars.T)) < (physics.helium_share(physics.log_teff(stars[3], stars[4])) if mixed else 0)
         teff = 10 ** physics.log_teff(stars[3], stars[4], helium)
         warm = teff > np.array([table.teff_range[0] for table in physics.atmospheres])[helium.astype(int)]
         kept.append(np.stack([*stars, teff, helium])[:, warm])
@@ -100,12 +106,12 @@ def white_dwarfs_of_age(
     tries: int = 10_000,
 ) -> Truth:
     """A star that is not yet a white dwarf, or has cooled off the tables, keeps its age and draws again."""
-    found, waiting = np.zeros((7, len(log_age))), np.arange(len(log_age))
+    found, waiting = np.zeros((8, len(log_age))), np.arange(len(log_age))
     for _ in range(tries):
         stars, exists = _evolve(physics, log_age[waiting], np.log10(zams_mass_range), rng)
         teff = np.zeros(len(waiting))
         teff[exists] = 10 ** physics.log_teff(stars[3, exists], stars[4, exists])
-        found[:6, waiting] = *stars, teff
+        found[:7, waiting] = *stars, teff
         waiting = waiting[teff <= physics.atmospheres[0].teff_range[0]]
         if not waiting.size:
             return Truth(*found)
@@ -132,7 +138,7 @@ def observe(
     bands, count = tuple(band for band in BANDS if band in errors), len(distmod)
     physics.require_bands(bands, "simulating")
     noise = np.hypot([errors[band] for band in bands], physics.model.error_floor)
-    mag = truth.absolute_magnitudes(physics, bands) + distmod[:, None] + noise * rng.normal(size=(count, len(bands)))
+    mag = truth.magnitudes(physics, bands, distmod) + noise * rng.normal(size=(count, len(bands)))
     digits = len(str(count))
     columns: dict[str, np.ndarray] = {
         "name": np.array([f"sim{star:0{digits}d}" for star in range(1, count + 1)], dtype=object),
@@ -143,4 +149,6 @@ def observe(
     parallax = 10 ** (2 - distmod / 5) + physics.model.parallax_zero_point + parallax_err * rng.normal(size=count)
     columns |= {"parallax": parallax.round(6), "parallax_err": np.full(count, parallax_err)}
     true = {name: values for name, values in vars(truth).items() if name != "helium"} | {"distmod": distmod}
+    if not physics.model.other_origins:
+        del true["single"]
     return columns | {f"true_{name}": values.round(6) for name, values in true.items()}

@@ -25,7 +25,7 @@ from hierwd_hpc.store.claims import claim, is_claimed, lock_file, remove_spares,
 from hierwd_hpc.support.arrays import Labelled
 from hierwd_hpc.support.errors import HierwdError, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STUDY_STORE = "study.zarr"
 _AGAIN = "run the command that made the store again, and it will redo that part"
 
@@ -177,7 +177,7 @@ class BlockStore:
 
     def write_inputs(self, inputs: Mapping[str, Labelled]) -> None:
         """Write whichever blocks of the inputs are not there, whole."""
-        if not inputs:
+        if not (inputs := {name: each for name, each in inputs.items() if self.has(name)}):  # format 1 has fewer
             return
         opened = {name: arrays.open_array(self.path / name, "r+") for name in (*inputs, "progress/inputs")}
         for block in self.pending(verify=True, part="inputs"):

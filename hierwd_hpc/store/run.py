@@ -2,25 +2,33 @@
 
 import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
 import zarr
 
 from hierwd_hpc.physics.ages import AgeGrid
-from hierwd_hpc.physics.model import Model
-from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
+from hierwd_hpc.physics.forward import Physics, load_physics
+from hierwd_hpc.physics.model import Evolution, Model
+from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits, band_names
+from hierwd_hpc.stars.native.ages import Ages, interpret
+from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.stars.native.rows import MOST_ROWS, PACKED, Rows
 from hierwd_hpc.stars.photometry import MOTION, SCALARS, SPECTRUM, Stars
+from hierwd_hpc.stars.quality import flags_under
 from hierwd_hpc.store import arrays
 from hierwd_hpc.store.arrays import Spec
 from hierwd_hpc.store.blocks import BlockStore
 from hierwd_hpc.store.claims import lock_file
-from hierwd_hpc.support.arrays import Floats, Integers, Labelled
+from hierwd_hpc.support.arrays import Floats, Integers, Labelled, Strings
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import FilePath
 
+_ROWS, _CURVES = "white_dwarfs/rows", "curves/likelihood"
 _DROPPED_BITS = 8  # of a curve's 24: it keeps five digits, and compresses
 # The arrays that only some catalogues have: their dimensions, and the labels of the last one.
 _OPTIONAL = {
@@ -34,6 +42,7 @@ class RunStore(BlockStore):
     """`attrs["settings"]` holds what the results depend on: `model`, `engine`, `draws`, `seed` and checksums."""
 
     KIND = "run"
+    changes: Mapping[str, Any] = MappingProxyType({})  # to the model, made by `under`
 
     @classmethod
     def lay_out(
@@ -42,16 +51,24 @@ class RunStore(BlockStore):
         """Write the stars, and make room for their fits."""
         count, bands = len(stars), len(stars.bands)
         results = {
-            "stars/summary": Spec(("star", "column"), (count, len(SUMMARY)), np.float64),
+            "stars/summary": Spec(("star", "column"), (count, len(SUMMARY)), np.float32),
             "stars/flags": Spec(("star",), (count,), np.uint16),
             "stars/note": Spec(("star",), (count,), object),
-            "curves/likelihood": Spec(("star", "age"), (count, len(grid)), np.float32),
         }
+        is_native = attrs["settings"]["engine"]["name"] == "native"
+        if is_native:
+            results[_ROWS] = Spec(("star", "row", "part"), (count, MOST_ROWS, len(PACKED)), np.uint16)
+        # With no draws, the curves would be most of the store. The rows give them again, if the tables are at hand.
+        if draws or not is_native or not Model.from_dict(attrs["settings"]["model"]).is_packaged:
+            results[_CURVES] = Spec(("star", "age"), (count, len(grid)), np.float32)
         if bands:
             results["stars/model_mag"] = Spec(("star", "band"), (count, bands), np.float32, "mag")
+            results["stars/dropped"] = Spec(("star",), (count,), np.uint64)
         for name, units in DRAWN.items() if draws else ():
             results[f"posterior/{name}"] = Spec(("chain", "draw", "star"), (1, draws, count), np.float32, units)
         coordinates = {"stars/column": SUMMARY, "observed_data/quantity": SCALARS, "curves/age": grid.centres}
+        if is_native:
+            coordinates["white_dwarfs/part"] = PACKED
         if bands:
             coordinates |= {"stars/band": stars.bands, "observed_data/band": stars.bands}
         for name, (dims, labels) in _OPTIONAL.items():
@@ -103,7 +120,9 @@ class RunStore(BlockStore):
     @staticmethod
     def expected_bytes(stars: Stars, *, grid: AgeGrid, draws: int) -> int:
         """The size before compression, which leaves about two thirds of it."""
-        numbers = 4 * (len(DRAWN) * draws + len(grid)) + 8 * (len(SUMMARY) + len(SCALARS) + 24)
+        numbers = 4 * (len(DRAWN) * draws + len(grid) * (draws > 0) + len(SUMMARY)) + 8 * (
+            MOST_ROWS + len(SCALARS) + 16
+        )
         return len(stars) * (numbers + 20 * len(stars.bands) + 16 * len(stars.extra)) + 2**18
 
     @staticmethod
@@ -118,7 +137,40 @@ class RunStore(BlockStore):
     @cached_property
     def model(self) -> Model | None:
         """None for chains that were fitted elsewhere."""
-        return Model.from_dict(self.settings["model"]) if self.settings.get("model") else None
+        return Model.from_dict({**self.settings["model"], **self.changes}) if self.settings.get("model") else None
+
+    @property
+    def physics(self) -> Physics:
+        """The model's tables, if those that the fit used are still the same."""
+        if self.model is None:
+            raise InputError(f"{self.path} holds chains that were fitted elsewhere, and no model: give a run of `fit`")
+        physics, used = load_physics(self.model), self.settings["tables"]
+        if any(used.get(name, checksum) != checksum for name, checksum in physics.checksums.items()):
+            raise InputError(
+                f"the model's tables have changed since {self.path} was fitted: fit again, or restore them"
+            )
+        return physics
+
+    def under(self, **changes: Any) -> Self:
+        """The same stars under another model: its curves and flags follow that, and nothing is written."""
+        other = type(self)(self.path)
+        own = other.physics.model if changes and other.model is None else other.model
+        changed = vars(replace(own, **changes)) if own else {}
+        other.changes = {name: changed[name] for name in changes if changed[name] != getattr(own, name)}
+        del other.model
+        return other
+
+    def as_pooled(self, method: str) -> Self:
+        """Under the model of one of its populations."""
+        return self.under(**self.populations()[method].get("model", {}))
+
+    def require_white_dwarfs(self, purpose: str) -> None:
+        if not self.has(_ROWS):
+            cause = "has format 1" if self.settings["engine"]["name"] == "native" else "was fitted by another engine"
+            raise InputError(
+                f"{purpose} needs each star's likelihood of mass and Teff, which {self.path} lacks because it {cause}: "
+                "fit the catalogue again with the native engine, to a new --out or with --overwrite"
+            )
 
     @cached_property
     def grid(self) -> AgeGrid:
@@ -143,9 +195,9 @@ class RunStore(BlockStore):
 
     def stars(self, block: int | None = None, *, extra: bool = True) -> Stars:
         """Here and below, no `block` means all stars."""
-        known, bands = self.read("observed_data/known", block), tuple(self.attrs["bands"])
+        known, bands = self._known(block), tuple(self.attrs["bands"])
         mag, mag_err = (
-            self.read(f"observed_data/{name}", block) if bands else np.empty((len(known), 0))
+            self.read(f"observed_data/{name}", block) if bands else np.empty((len(known["av"]), 0))
             for name in ("mag", "mag_err")
         )
         return Stars(
@@ -156,7 +208,7 @@ class RunStore(BlockStore):
             problem=self.read("observed_data/problem", block),
             extra=self.extra(block) if extra else {},
             **{key: self.read(f"observed_data/{key}", block) for key in _OPTIONAL if self.has(f"observed_data/{key}")},
-            **dict(zip(SCALARS, np.ascontiguousarray(known.T), strict=True)),
+            **known,
         )
 
     def extra(self, block: int | None = None) -> dict[str, np.ndarray]:
@@ -165,22 +217,56 @@ class RunStore(BlockStore):
         return dict(zip(names, self.read("observed_data/extra", block).T, strict=True)) if names else {}
 
     def write_fits(self, block: int, fits: Fits) -> None:
-        bits = np.ascontiguousarray(fits.curve, dtype=np.float32).view(np.uint32)
-        rounded = (bits + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS << _DROPPED_BITS
-        values = {f"stars/{name}": getattr(fits, name) for name in ("summary", "flags", "note", "model_mag")}
+        values = {f"stars/{name}": getattr(fits, name) for name in ("flags", "note", "model_mag", "dropped")}
         values |= {f"posterior/{name}": fits.drawn(name).T[None] for name in DRAWN}
-        self.write(block, {**values, "curves/likelihood": rounded.view(np.float32)})
+        values |= {_ROWS: fits.rows, "stars/summary": fits.summary[:, : len(self._columns)]}
+        self.write(block, values | ({_CURVES: _rounded(fits.curve)} if self.has(_CURVES) else {}))
+
+    @property
+    def _columns(self) -> tuple[str, ...]:
+        return SUMMARY if self.attrs["format_version"] > 1 else SUMMARY[: SUMMARY.index("p_single")]
 
     def flags(self, block: int | None = None) -> Integers:
-        return self.read("stars/flags", block)
+        flags = self.read("stars/flags", block)
+        if not self.changes:
+            return flags
+        if block is None:
+            return np.concatenate([self.flags(each) for each in self.blocks])
+        return flags_under(self.physics, flags, self.summary(block), self._known(block)["feh"])
 
     def summary(self, block: int | None = None) -> dict[str, Floats]:
-        """The columns of fits.SUMMARY."""
-        return dict(zip(SUMMARY, self.read("stars/summary", block).T, strict=True))
+        """The columns of fits.SUMMARY. Format 1 ends before `p_single`."""
+        return dict(zip(self._columns, self.read("stars/summary", block).T.astype(float), strict=True))
 
-    def curves(self, block: int | None = None) -> Floats:
-        """(star, age bin)"""
-        return self.read("curves/likelihood", block)
+    def dropped_bands(self, block: int | None = None) -> Strings:
+        """Each star's, joined by `|`."""
+        if not self.has("stars/dropped"):
+            return np.full(len(self.flags(block)), "", dtype=object)
+        kinds, which = np.unique(self.read("stars/dropped", block), return_inverse=True)
+        return np.array([band_names(bits, self.attrs["bands"]) for bits in kinds.tolist()], dtype=object)[which]
+
+    def curves(self, block: int | None = None, places: Integers | slice = slice(None)) -> Floats:
+        """(star, age bin), of all the block's stars or of those at some `places` in it."""
+        if self.has(_CURVES) and not self.changes:
+            return self.read(_CURVES, block)[places]
+        if block is None:
+            return np.concatenate([self.curves(each) for each in self.blocks])[places]
+        return _rounded(self.ages(block, places).curve)
+
+    def ages(self, block: int, places: Integers | slice = slice(None)) -> Ages:
+        """Stage 2 of some stars: their curves, with the heights by which those of two models compare."""
+        known = self._known(block)
+        return interpret(self.white_dwarfs(block, places), self.physics, known["feh"][places], known["feh_err"][places])
+
+    def white_dwarfs(self, block: int, places: Integers | slice = slice(None)) -> Rows:
+        """Stage 1 of some stars. If the store lacks it under this model, it is found again from the photometry."""
+        if self.has(_ROWS) and self.changes.keys() <= Evolution.__dataclass_fields__.keys():
+            return Rows.unpacked(self.read(_ROWS, block)[places])
+        stars = self.stars(block, extra=False)[places]
+        return Rows.unpacked(NativeEngine(self.physics.model).white_dwarfs(stars)[0].packed())
+
+    def _known(self, block: int | None) -> dict[str, Floats]:
+        return dict(zip(SCALARS, np.ascontiguousarray(self.read("observed_data/known", block).T), strict=True))
 
     def draws(self, name: str, block: int | None = None) -> Floats:
         """One quantity of fits.DRAWN, (star, draw)."""
@@ -225,3 +311,11 @@ class RunStore(BlockStore):
 
     def _population_folder(self, name: str) -> Path:
         return self.path / "population" / name
+
+
+def _rounded(curves: Floats) -> Floats:
+    """In place."""
+    bits = curves.view(np.uint32)
+    bits += 1 << _DROPPED_BITS - 1
+    bits &= 2**32 - 2**_DROPPED_BITS
+    return curves

@@ -88,4 +88,5 @@ def _estimate(summary: dict[str, float]) -> list[float]:
 
 
 def _some_of(fits: Fits, rows: Integers) -> Fits:
-    return Fits(**{name: values[:, rows] if name == "draws" else values[rows] for name, values in vars(fits).items()})
+    parts = {name: values for name, values in vars(fits).items() if values is not None}
+    return Fits(**{name: values[:, rows] if name == "draws" else values[rows] for name, values in parts.items()})

@@ -1,4 +1,4 @@
 """The release number."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 PAPER = "Si et al. 2017, MNRAS 468, 4374"  # whose model this is

@@ -28,7 +28,8 @@ def test_groups_equal_runs_of_their_own(hierwd, tmp_path):
 
 def test_untrusted_stars_are_left_out_and_counted(hierwd, tmp_path):
     stars = hierwd_hpc.simulate(10)
-    stars["sdss_r"][0] += 0.5
+    for band, excess in (("sdss_z", 0.1), ("2mass_j", 0.4), ("2mass_h", 0.7), ("2mass_ks", 0.9)):  # a red companion
+        stars[band][0] -= excess
     found = hierwd_hpc.fit(stars, tmp_path / "run", **QUIET)
     assert (found["stars"]["pooled"], found["population"]["fb"]["left_out"]) == (9, {"poor_fit": 1})
     assert "Left out: 1 poor_fit" in str(found)
@@ -85,7 +86,9 @@ def test_broad_likelihoods_do_not_pile_where_the_first_white_dwarfs_form(tmp_pat
 def test_a_fixed_tau_warns_of_stars_that_cannot_share_an_age(tmp_path):
     young, old = (hierwd_hpc.simulate(3, gamma=gamma, tau=0) for gamma in (8.5, 10.0))
     stars = joined(young, young, old) | {"pair": np.repeat(["alike", "apart"], [4, 5])}
-    groups = hierwd_hpc.fit(stars, tmp_path / "run", by="pair", tau=0, **QUIET)["groups"]["fb"]["groups"]
+    groups = hierwd_hpc.fit(stars, tmp_path / "run", by="pair", tau=0, other_origins=0, **QUIET)["groups"]["fb"][
+        "groups"
+    ]
     assert groups["alike"]["warnings"] == []
     assert "cannot have the ages that this tau allows" in groups["apart"]["warnings"][-1]
 

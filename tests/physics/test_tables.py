@@ -31,8 +31,9 @@ def test_forward_model_matches_base9(shared):
 
 
 @pytest.mark.parametrize(("helium", "kind"), [(False, "DA"), (True, "DB")])
-def test_atmospheres_and_tracks_return_the_montreal_tables_own_rows(physics, helium, kind):
+def test_atmospheres_and_tracks_return_the_montreal_tables_own_rows(helium, kind):
     """Each row there has a mass and an age, which our path from mass to log g does not use."""
+    physics = load_physics(Model(cool_correction=0, trace_hydrogen=False))
     (path,) = Sources(None).packaged(f"wd_photometry/Table_{kind}_13012021.txt")
     rows = np.loadtxt(path, skiprows=2)
     rows = rows[(rows[:, 0] >= 4000) & (rows[:, 0] <= 30000) & (np.abs(rows[:, 1] - 8) < 0.6)]

@@ -101,12 +101,14 @@ def test_a_burst_is_recovered_only_with_the_surveys_selection(thorough, tmp_path
 
 
 def test_one_young_star_is_named_and_leaves_tau_alone(tmp_path):
-    old = hierwd_hpc.simulate(20, preset="halo", gamma=10.05, tau=0.04)
-    young = hierwd_hpc.simulate(1, preset="halo", gamma=np.log10(2e9), tau=0) | {"name": np.array(["interloper"])}
+    """All stars are single here. Otherwise the young one could be an old merger, and would do no harm."""
+    model = {"preset": "halo", "other_origins": 0}
+    old = hierwd_hpc.simulate(20, gamma=10.05, tau=0.04, **model)
+    young = hierwd_hpc.simulate(1, gamma=np.log10(2e9), tau=0, **model) | {"name": np.array(["interloper"])}
     both = {name: np.concatenate([old[name], young[name]]) for name in old}
 
     def pooled(stars, name, **options):
-        return hierwd_hpc.fit(stars, tmp_path / name, preset="halo", **options, **QUIET)["population"]["fb"]
+        return hierwd_hpc.fit(stars, tmp_path / name, **model, **options, **QUIET)["population"]["fb"]
 
     alone, plain, robust = pooled(old, "old"), pooled(both, "both"), pooled(both, "both", outliers=True)
     print("tau:", *(f"{each['tau']['p50']:.4f}" for each in (alone, plain, robust)))

@@ -13,12 +13,13 @@ def hostile_names():
 
 @pytest.fixture(scope="session")
 def halo_run(tmp_path_factory, hostile_names):
-    """Nine old stars and a young one. The fifth has a wrong magnitude and the sixth has none."""
+    """Nine old stars and a young one. The fifth has wrong magnitudes and the sixth has none."""
     old = hierwd_hpc.simulate(9, preset="halo", tau=0.02)
     young = hierwd_hpc.simulate(1, preset="halo", gamma=9.0, tau=0)
     columns = {name: np.concatenate([old[name], young[name]]) for name in old}
     columns["name"] = np.array([*hostile_names, "misfit", "blank", "WD 7", "WD 8", "WD 9", "interloper"])
-    columns["sdss_r"][4] += 1
+    for band, error in (("sdss_g", -0.4), ("sdss_r", 1), ("2mass_j", -0.4), ("2mass_ks", 0.4)):
+        columns[band][4] += error
     for name in columns:
         if name.startswith(("sdss", "2mass")):
             columns[name][5] = np.nan

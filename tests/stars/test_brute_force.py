@@ -9,20 +9,21 @@ from scipy.stats import norm, qmc, truncnorm
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
+from hierwd_hpc.physics.origins import other_mass_quantile
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
 
 BANDS = ("sdss_u", "sdss_g", "sdss_i", "2mass_j")
 MODELS = {
     "paper": Model.from_preset("si2017-packaged"),
-    "disk": Model.from_preset("disk", free_white_dwarf=False, min_log_age=8.4, helium_fraction=0.4),
+    "disk": Model.from_preset("disk", min_log_age=8.4, sdss_asinh=False),
 }
 
 
 @cache
 def prior_points(model, feh, feh_err):
     physics = load_physics(model)
-    unit = qmc.Sobol(5, seed=0).random_base2(21).T
+    unit = qmc.Sobol(6, seed=0).random_base2(21).T
     log_age = model.min_log_age + unit[0] * (model.max_log_age - model.min_log_age)
     low, high = norm.cdf(np.log10([0.7, 8]), -1.02, 0.67729)
     zams = 10 ** norm.ppf(low + unit[1] * (high - low), -1.02, 0.67729)
@@ -31,9 +32,13 @@ def prior_points(model, feh, feh_err):
     )
     metals = metals[(unit[2] * len(metals)).astype(int)]
     wd_mass = physics.ifmr.wd_mass(zams) + model.ifmr_scatter * norm.ppf(unit[3].clip(1e-9))
+    single = unit[5] >= model.other_origins
+    wd_mass = np.where(single, wd_mass, other_mass_quantile(unit[3]))
     cooling_age = 10 ** (log_age - 9) - 10 ** (physics.lifetimes.log_lifetime(zams, metals) - 9)
     points = {"log_age": log_age, "zams_mass": zams, "wd_mass": wd_mass, "cooling_age_gyr": cooling_age, "feh": metals}
-    points = {name: values[cooling_age > 0] for name, values in (points | {"helium": unit[4] < 0.5}).items()}
+    points = {
+        name: values[cooling_age > 0] for name, values in (points | {"helium": unit[4] < 0.5, "single": single}).items()
+    }
     log_teff = physics.log_teff(points["wd_mass"], points["cooling_age_gyr"], points["helium"])
     mag = physics.magnitudes(points["wd_mass"], log_teff, BANDS, points["helium"]) - physics.offsets(BANDS)
     return points | {"teff": 10**log_teff}, mag, physics.extinction_ratios(log_teff, BANDS)
@@ -43,7 +48,7 @@ def brute_force(model, star):
     """The points, their weights, and the mean distance modulus. Distance and extinction are summed on grids."""
     own = not np.isnan(star.feh[0])
     points, mag, ratios = prior_points(model, *((star.feh[0], star.feh_err[0]) if own else (model.feh, model.feh_err)))
-    helium = model.helium_fraction if np.isnan(star.helium[0]) else star.helium[0]
+    helium = load_physics(model).helium_share(np.log10(points["teff"])) if np.isnan(star.helium[0]) else star.helium[0]
     precision = np.nan_to_num(1 / (star.mag_err[0] ** 2 + model.error_floor**2)) * np.isfinite(star.mag[0])
     weight, first = np.zeros((2, len(mag)))
     for deviate in np.linspace(-4, 4, 9) if star.av_err[0] > 0 else [0]:
@@ -84,6 +89,7 @@ def star(model, wd_mass, teff, modulus, error, is_helium=False, **known):
         ("disk", (0.7, 9000, 7.0, 0.06), {"helium": 0, "parallax": 4.5, "parallax_err": 0.9}),
         ("disk", (0.6, 7000, 5.0, 0.05), {"helium": 0, "parallax": 10, "parallax_err": 0.3, "av": 0.3, "av_err": 0.1}),
         ("disk", (0.58, 6000, 3.0, 0.05), {"helium": 0, "distmod": 3, "distmod_err": 0.05, "feh": -1, "feh_err": 0.1}),
+        ("disk", (0.47, 8000, 4.0, 0.05), {"helium": 0, "parallax": 15.8, "parallax_err": 0.8}),
     ],
     ids=[
         "no distance",
@@ -94,6 +100,7 @@ def star(model, wd_mass, teff, modulus, error, is_helium=False, **known):
         "poor parallax",
         "dust",
         "feh",
+        "light",
     ],
 )
 def test_summaries_and_draws(model, arguments, known):
@@ -115,3 +122,4 @@ def test_summaries_and_draws(model, arguments, known):
     assert fits.drawn("distmod")[0].mean() == pytest.approx(distmod, abs=0.1 * spread)
     assert fits.drawn("distmod")[0].std() == pytest.approx(spread, rel=0.05)
     assert fits.column("p_helium")[0] == pytest.approx(weight @ points["helium"], abs=0.02)
+    assert fits.column("p_single")[0] == pytest.approx(weight @ points["single"], abs=0.02)

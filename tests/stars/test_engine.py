@@ -32,7 +32,7 @@ def ranks(fits, columns, name):
     return (below.sum(axis=1) + 0.5) / (below.shape[1] + 1)
 
 
-@pytest.mark.parametrize("model", [replace(DISK, free_white_dwarf=False), PAPER], ids=["disk", "paper"])
+@pytest.mark.parametrize("model", [DISK, PAPER], ids=["disk", "paper"])
 @pytest.mark.parametrize("scale", [0.2, 1.0])
 def test_intervals_cover_stars_drawn_from_the_prior(model, scale):
     errors = {band: scale * error for band, error in PAPER_ERRORS.items()}
@@ -101,8 +101,9 @@ def white_dwarf(wd_mass, teff, *, shift=0.0, **known):
     ("arguments", "known", "flag"),
     [
         ((0.7, 9000), {}, Flag(0)),
-        ((0.7, 9000), {"shift": np.eye(8)[3] * 0.4}, Flag.POOR_FIT),
+        ((0.7, 9000), {"shift": 0.2 * (-1) ** np.arange(8)}, Flag.POOR_FIT),
         ((0.35, 9000), {}, Flag.TOO_LIGHT),
+        ((0.35, 9000), {}, Flag.NOT_SINGLE),
         ((1.38, 9000), {}, Flag.OFF_TABLES),
         ((0.53, 25000), {}, Flag.AGE_FROM_PRIOR),
         ((0.7, 9000), {"parallax": np.nan}, Flag.NO_DISTANCE),

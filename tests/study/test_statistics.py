@@ -33,7 +33,7 @@ def test_stars_follow_the_papers_table():
     assert follows(np.log10(truth.zams_mass[truth.zams_mass > 1.1]), -1.02, 0.67729, *np.log10([1.1, 3.0]))
     assert truth.zams_mass.min() > 0.8
     assert truth.cooling_age_gyr.min() > 0
-    assert follows((stars.mag - truth.absolute_magnitudes(physics, stars.bands))[:, 3], 4, 2.5, 2.7, 5.7)
+    assert follows((stars.mag - truth.magnitudes(physics, stars.bands, np.zeros(len(stars))))[:, 3], 4, 2.5, 2.7, 5.7)
     assert (set(stars.distmod), set(stars.distmod_err)) == ({4.0}, {2.4})
     assert np.isnan(stars.parallax).all()
 
@@ -46,7 +46,7 @@ def test_drawing_a_mass_again_does_not_favour_old_stars():
 def test_the_noise_is_what_the_fit_is_told():
     physics, truth, stars = simulated(error_scale=1.2, parallax_err=0.5, distmod_range=(3.99999, 4.00001))
     assert stars.mag_err[0] == pytest.approx(1.2 * np.array([0.304, 0.092, 0.027, 0.026, 0.068, 0.062, 0.086, 0.083]))
-    residuals = (stars.mag - 4 - truth.absolute_magnitudes(physics, stars.bands)) / stars.mag_err
+    residuals = (stars.mag - 4 - truth.magnitudes(physics, stars.bands, np.zeros(len(stars)))) / stars.mag_err
     assert follows(residuals.ravel(), 0, 1)
     assert follows((stars.parallax - 10**1.2) / stars.parallax_err, 0, 1)
     assert np.isnan(stars.distmod).all()

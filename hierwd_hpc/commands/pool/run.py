@@ -1,8 +1,9 @@
 """Choosing the stars and the selection, calling an algorithm, and storing what it finds."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,16 +17,16 @@ from hierwd_hpc.commands.pool.chain_files import import_chains
 from hierwd_hpc.commands.pool.groups import group_labels, pool_groups
 from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, resolved, survey_of, with_derived
 from hierwd_hpc.commands.pool.stored import curves_of
-from hierwd_hpc.physics.forward import load_physics
+from hierwd_hpc.physics.model import Evolution
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
 from hierwd_hpc.population.result import Pooled
 from hierwd_hpc.population.selection import Survey, selection_function
 from hierwd_hpc.report.summary import Summary, log_warnings, summarise_store
-from hierwd_hpc.stars.flags import NOT_FITTED, UNTRUSTED, count_flags
+from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, untrusted
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
-from hierwd_hpc.support.arrays import Floats, Integers, Labelled
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Labelled
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
 
@@ -39,7 +40,8 @@ def pool(arguments: PoolArguments) -> Summary:
     With `out`, `run` is instead one or more files of chains, which first become a run at `out`: `column`
     names their log ages, and `age_prior` is the mean and sd of the normal prior that they had, if not flat,
     or a dict of those by star.
-    `engine` is needed only for MCEM on a run of your own fitter.
+    A change to the model, such as `ifmr`, applies to this pooling alone. `engine` is needed only for
+    MCEM on a run of your own fitter.
     """
     run, out, column, age_prior = arguments.run, arguments.out, arguments.column, arguments.age_prior
     chosen = PoolOptions(**arguments.given(PoolOptions))
@@ -55,7 +57,11 @@ def pool(arguments: PoolArguments) -> Summary:
             raise InputError("--column and --age-prior describe files of chains: drop them to pool a run")
         store = RunStore.finished(paths[0] if out is None else out)
         with claim(store.path):
-            store = RunStore(store.path)
+            store = store.under(**arguments.given(Evolution))
+            if store.changes:
+                store.require_white_dwarfs("another model")
+                if chosen.algorithm != "quadrature":
+                    raise InputError(f"{chosen.algorithm} uses the draws of the run's own model: drop --algorithm")
             if "seed" not in arguments.given(PoolOptions):
                 chosen = replace(chosen, seed=store.settings.get("seed", 0))
             chosen = resolved(chosen, store.model, draws=store.attrs["draws"])
@@ -63,18 +69,31 @@ def pool(arguments: PoolArguments) -> Summary:
             return summarise_store(store)
 
 
-def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None, warn: bool = True) -> None:
-    """Pool a finished store that the caller has claimed, under resolved options. Warnings are stored in any case."""
+def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None) -> None:
+    """Pool a finished store that the caller has claimed, under resolved options."""
     if not options.methods:
         return
+    written = {}
+    for name, summary, arrays in populations_of(store, options, runner, engine=engine):
+        store.write_population(name, summary, arrays())
+        store.update(last_pooled=name)
+        written[name] = summary
+    log_warnings(written)
+    store.consolidate()
+
+
+def populations_of(
+    store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None, among: Booleans | None = None
+) -> Iterator[tuple[str, dict[str, Any], Callable[[], dict[str, Labelled]]]]:
+    """Each method's name, its summary, and a function that gives its arrays. `among` allows only some of the stars."""
     flags = store.flags()
-    excluded = flags & int(NOT_FITTED if options.keep_flagged else NOT_FITTED | UNTRUSTED)
-    untrusted = excluded[excluded & int(NOT_FITTED) == 0]
-    left_out, flagged = count_flags(excluded), int(np.count_nonzero(untrusted))
+    excluded = flags & int(NOT_FITTED if options.keep_flagged else NOT_FITTED | untrusted(store.model))
+    left_out, flagged = count_flags(excluded), int(np.count_nonzero(excluded[excluded & int(NOT_FITTED) == 0]))
     labels = group_labels(store, options.by) if options.by else None
     if labels is not None and (ungrouped := int(((labels == "") & (excluded == 0)).sum())):
         left_out["no_group"] = ungrouped
     rows: Integers = np.flatnonzero(excluded == 0 if labels is None else (excluded == 0) & (labels != ""))
+    rows = rows if among is None else rows[among[rows]]
     reasons = f" ({', '.join(f'{count} {name}' for name, count in left_out.items())})" if left_out else ""
     advice = "use --keep-flagged" if flagged else "add stars"
     options.require_stars(len(rows), store.path, f"{reasons}. The fits are stored: {advice}, or --method none")
@@ -98,28 +117,22 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
         results = _by_sampling(store, rows, options, runner, engine)
 
     about |= {"stars": len(rows) - left_out.get("small_group", 0), "options": options.as_dict()}
-    written = {}
+    if store.changes:
+        about["model"] = dict(store.changes)
+        about["describes"] += "; pooled under " + ", ".join(f"{name} {value}" for name, value in store.changes.items())
     for name, pooled in results:
         summary = {**pooled.summary, **about, "warnings": [*doubts, *pooled.warnings]}
         if options.outliers and pooled.star_ages:
             summary["outliers"] = _outliers(store, rows, pooled.star_ages["p_member"])
-        store.write_population(name, _rounded(summary), _arrays(store, rows, pooled, selection))
-        store.update(last_pooled=name)
-        written[name] = summary
-    if warn:
-        log_warnings(written)
-    store.consolidate()
+        yield name, _rounded(summary), partial(_arrays, store, rows, pooled, selection)
 
 
 def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats | None:
     if options.selection == "none" or store.model is None:
         return None
-    physics = load_physics(store.model)
-    if physics.checksums != store.settings["tables"]:
-        raise InputError(f"the model's tables have changed since {store.path} was fitted: fit again, or restore them")
     # Rounded, so that the order of the rows cannot matter.
     helium_fraction = round(float(np.nan_to_num(store.summary()["p_helium"][rows]).mean()), 3)
-    return selection_function(physics, helium_fraction, survey_of(options))
+    return selection_function(store.physics, helium_fraction, survey_of(options))
 
 
 def _beyond_limits(store: RunStore, survey: Survey | None, rows: Integers) -> list[str]:

@@ -23,7 +23,7 @@ def curves_of(store: RunStore, rows: Integers, runner: Runner) -> tuple[Curves, 
 
 
 def read_curves(store: RunStore, rows: Integers) -> Floats:
-    return np.concatenate([store.curves(block)[places] for block, places in store.by_block(rows)])
+    return np.concatenate([store.curves(block, places) for block, places in store.by_block(rows)])
 
 
 def in_memory(curves: Floats, grid: AgeGrid, rows: Integers) -> tuple[CurvesInMemory, Integers]:
@@ -61,5 +61,5 @@ class StoredCurves:
 
 
 def _scan(store: RunStore, step: Step, rows: Integers) -> tuple[Floats, Floats]:
-    pieces = (CurvesInMemory(store.curves(block)[places], store.grid) for block, places in store.by_block(rows))
+    pieces = (CurvesInMemory(store.curves(block, places), store.grid) for block, places in store.by_block(rows))
     return combine(piece.scan(step) for piece in pieces)

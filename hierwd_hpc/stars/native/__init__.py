@@ -1,17 +1,14 @@
-"""The native engine: each star's posterior by adaptive quadrature.
+"""The native engine: each star's posterior by quadrature, in two stages.
 
-A star's photometry depends on two things, its mass m and its cooling age c. Distance and extinction enter
-the magnitudes linearly and integrate out, which leaves a likelihood L(m, c) (`surface`). The ZAMS mass,
-[Fe/H] and the scatter of the IFMR matter only through m and the progenitor's lifetime l, so their priors
-fold into one density K(m, l) (`progenitors`). The likelihood of the total age t is then
+1. **The white dwarf.** The data depend on two things, the mass m and Teff. Distance and extinction enter the
+   magnitudes linearly and integrate out (`surface`). `ridge` follows what is left, L(m, Teff), and keeps it as a few
+   `rows`. `observations` prepares the data, and `bad_bands` sets aside those that the rest contradict.
+2. **Its history.** Cooling turns Teff into a cooling age c. The ZAMS mass, [Fe/H], the IFMR and the star's origin
+   matter only through m and the progenitor's lifetime l, so they fold into one density K(m, l), which is the same for
+   all stars (`history`). The likelihood of the total age t is then
 
-    curve(t) = integral of K(m, l) L(m, t - l) over m and l.
+       curve(t) = integral of K(m, l) L(m, t - l) over m and l.
 
-`search` finds the masses that matter and lays rows across them. `cells` covers each row's cooling ages.
-Where the rows' weights turn out rough, that is done again with more rows. `posterior` adds the lifetimes
-and gives the quantiles, `curve` finishes the curve, and `draws` samples the same cells.
-
-Every cell is a box of even density. Spreading a weight over a box of width h adds h^2 / 12 to the variance,
-which would bias the spread of a large population, so the weights are sharpened by as much beforehand.
-Neighbouring rows stagger their cells, so that the boxes' steps average out.
+   `pieces` cuts up the rows, `curve` sums them, and `posterior` and `draws` give the star's own summary and draws.
+   `ages` runs these in turn.
 """

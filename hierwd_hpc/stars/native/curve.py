@@ -1,106 +1,155 @@
-"""From a star's histogram of total age to its summary of log age and its likelihood curve."""
+"""From a star's pieces to its likelihood of age.
+
+With a node of progenitors, a piece gives a normal in total age. Along a slice, those of one node merge into one `blob`.
+A blob is drawn on the coarsest of a ladder of grids that resolves it, and each grid is then interpolated into the next
+finer one. So a broad blob costs no more than a narrow one, and the curve is smooth.
+"""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.physics.ages import QUANTILES, AgeGrid, root_age
-from hierwd_hpc.stars.native.numerics import between
+from hierwd_hpc.stars.native.history import (
+    LIFE,
+    LIFE_BY_MASS,
+    LIFE_VAR,
+    MASS,
+    MOST_NODES,
+    PER_MASS_SD,
+    ROOT_SPACING,
+    ROOTS,
+    WEIGHT,
+    History,
+)
+from hierwd_hpc.stars.native.numerics import ROOT_2PI, Record, clip, fields, locate_even, normal_below, quick_exp
 from hierwd_hpc.support.arrays import Floats
-from hierwd_hpc.support.compiled import routine
+from hierwd_hpc.support.compiled import inline, routine
 
-_FINEST = 0.001  # dex at 10 Gyr: the histogram is at least this fine
-_BROAD = 8  # bins of standard deviation: a narrower curve is left as it is
-_PASSES = 10
+GRIDS, MARGIN = 8, 4  # the rungs of the ladder, and the points that each has beyond the age limits
+_FAR = 4.0  # standard deviations outside the age limits, beyond which a blob is only an exponential tail
 
+_SKEWED, _PART_WIDTH = 0.3, 0.55
+_PARTS = np.linspace(-3, 3, 9)
+_SHARES = np.exp(-(_PARTS**2) / (2 - 2 * _PART_WIDTH**2)) / np.exp(-(_PARTS**2) / (2 - 2 * _PART_WIDTH**2)).sum()
 
-class AgeBins(NamedTuple):
-    """A histogram of total age, even in its root, with a whole number of bins to each of the curve's."""
-
-    first_root: float
-    per_root: float  # bins
-    steps: Floats  # (bin + 2,) see `add_box`
-    edges: Floats  # log10 years
-    per_age: Floats  # 1 / age in each bin
-    curve_widths: Floats  # dex
-    scratch: Floats  # (2, the curve's bins + 1)
+# For each node: the sums of the weights, of the first three powers of age, and of the pairs' own variances.
+BLOBS = np.dtype(fields("weight first second third own", MOST_NODES) + fields("others", len(ROOTS)))
 
 
-def new_age_bins(grid: AgeGrid) -> AgeBins:
-    first, last = float(root_age(grid.min_log_age)), float(root_age(grid.max_log_age))
-    bins = len(grid) * math.ceil(grid.resolution / _FINEST - 1e-9)
-    roots = np.linspace(first, last, bins + 1)
-    return AgeBins(
-        first_root=first,
-        per_root=bins / (last - first),
-        steps=np.zeros(bins + 2),
-        edges=9 + 4 * np.log10(roots),
-        per_age=((roots[1:] + roots[:-1]) / 2) ** -4,
-        curve_widths=grid.widths,
-        scratch=np.zeros((2, len(grid) + 1)),
-    )
+@inline
+def pair(piece: Record, nodes: Floats, node: int) -> tuple[float, float, float]:
+    """How many standard deviations a piece's mass is from a node's, and the mean and variance of their total age."""
+    z = (piece.wd_mass - nodes[MASS, node]) * nodes[PER_MASS_SD, node]
+    age = piece.cooling_age + max(nodes[LIFE, node] + nodes[LIFE_BY_MASS, node] * z, 0.01)
+    return z, age, piece.cooling_sd**2 + nodes[LIFE_VAR, node]
+
+
+@inline
+def inside_limits(history: History, root: float, sd: float) -> tuple[float, float]:
+    """How many standard deviations a root lies inside the nearer age limit, and 1 if that is the upper, else -1."""
+    below, above = history.last_root - root, root - history.first_root
+    return min(below, above) / sd, 1.0 if below < above else -1.0
+
+
+@inline
+def _draw(ladder: Floats, bins: int, weight: float, centre: float, sd: float) -> None:
+    """Add a normal, with its centre and width in bins. The rungs below will add a third of a step squared."""
+    rung, step = 0, 1.0
+    while rung < GRIDS - 1 and sd > 1.8 * step:
+        rung, step = rung + 1, 2 * step
+    sd = max(math.sqrt(max(sd**2 - (step**2 - 1) / 3, 0.0)) / step, 0.5)
+    centre = centre / step + MARGIN
+    first, last = max(int(centre - 6 * sd + 1), 0), min(int(centre + 6 * sd), (bins >> rung) + 2 * MARGIN)
+    z = (first - centre) / sd
+    height = weight / (sd * step * ROOT_2PI) * quick_exp(-z * z / 2)
+    ratio, change = quick_exp(-z / sd - 0.5 / sd**2), quick_exp(-1 / sd**2)
+    for point in range(first, last + 1):
+        ladder[rung, point] += height
+        height, ratio = height * ratio, ratio * change
+
+
+@inline
+def _part_of_skewed(skewness: float, part: int) -> tuple[float, float, float]:
+    """A lognormal with a mean of 0 and a variance of 1, as a few normals: the share, mean and width of one."""
+    shape = skewness / 3 / math.sqrt(1 + skewness**2 / 10)  # the standard deviation of its logarithm, and its side
+    scale = shape * math.sqrt(1 + shape**2 / 2 + shape**4 / 6)
+    height = quick_exp(shape * _PARTS[part] - (1 - _PART_WIDTH**2) * shape**2 / 2)
+    return _SHARES[part], (height - 1) / scale, height * _PART_WIDTH * shape / scale
+
+
+@inline
+def _flush(ladder: Floats, blobs: Record, history: History, first: int, end: int, least: float) -> tuple[float, float]:
+    """Draw and clear the blobs of some nodes. Returns the highest weight of any, in all and within the age limits."""
+    bins = history.bins.shape[1]
+    per_root = bins / (history.last_root - history.first_root)
+    most = most_inside = 0.0
+    for node in range(first, end):
+        weight = blobs.weight[node] + 1e-300
+        age = max(blobs.first[node] / weight, 1e-3)
+        # Moments in units of the mean. Each pair is taken to be normal in its root, and so is a little skewed in age.
+        spread, own = clip(blobs.second[node] / (weight * age**2) - 1, 1e-12, 1.0), blobs.own[node] / (weight * age**2)
+        third = blobs.third[node] / (weight * age**3) - 3 * spread - 1 - 2.25 * (spread**2 - own**2)
+        root, width = math.sqrt(math.sqrt(age)) * (1 - 3 / 32 * spread), math.sqrt(spread)
+        sd = root * width / 4
+        z, side = inside_limits(history, root, sd)
+        inside = weight * normal_below(z)[0]
+        most, most_inside = max(most, weight), max(most_inside, inside)
+        # A far blob becomes a nearer, narrower one with the same tail.
+        shrink = _FAR / max(-z, _FAR)
+        blobs.weight[node] = weight if z > -_FAR else inside / 3.167e-5
+        blobs.first[node] = (root + side * sd * z * (1 - shrink**2) - history.first_root) * per_root - 0.5
+        blobs.second[node] = sd * shrink * per_root
+        blobs.third[node] = clip(third / (spread * width), -4.0, 4.0) if z > -1 and spread > 1e-5 else 0.0
+    for node in range(first, end):
+        weight, centre, sd, skewness = blobs.weight[node], blobs.first[node], blobs.second[node], blobs.third[node]
+        if weight > least * most_inside:
+            parts = len(_PARTS) if abs(skewness) > _SKEWED and weight > 1e-4 * most_inside else 1
+            for part in range(parts):
+                share, offset, width = _part_of_skewed(skewness, part) if parts > 1 else (1.0, 0.0, 1.0)
+                _draw(ladder, bins, share * weight * per_root, centre + offset * sd, width * sd)
+        blobs.weight[node] = blobs.first[node] = blobs.second[node] = blobs.third[node] = blobs.own[node] = 0.0
+    return most, most_inside
 
 
 @routine
-def describe_age(ages: AgeBins, summary: Floats, curve: Floats) -> bool:
-    """Fill in the mean, sd, p16, p50 and p84 of log age, and the curve. False if the histogram is empty."""
-    weight, edges, per_age = ages.steps, ages.edges, ages.per_age
-    bins = len(per_age)
-    level = highest = 0.0
-    for index in range(bins):
-        level += weight[index]
-        weight[index] = level
-        highest = max(highest, level)
-    total = first = second = 0.0
-    for index in range(bins):
-        # Summing the steps leaves rounding errors where the histogram is empty.
-        weight[index] = weight[index] * per_age[index] if weight[index] > 1e-11 * highest else 0.0
-        centre = (edges[index] + edges[index + 1]) / 2 - 9
-        total += weight[index]
-        first += weight[index] * centre
-        second += weight[index] * centre**2
-    if not 0 < total < np.inf:
-        return False
-    summary[0] = 9 + first / total
-    summary[1] = math.sqrt(max(second / total - (first / total) ** 2, 1e-8))
+def fill_curve(ladder: Floats, pieces: np.ndarray, nodes: Floats, history: History, blobs: Record) -> float:
+    """Leave the likelihood of age in the first rung, past its margin. Returns how much of it the age limits allow."""
+    bins, least = history.bins.shape[1], math.exp(-history.depth - 3)
+    for rung in range(GRIDS):
+        for point in range((bins >> rung) + 2 * MARGIN + 2):
+            ladder[rung, point] = 0.0
+    first, end, most, most_inside = MOST_NODES, 0, 1e-300, 0.0
+    for index in range(len(pieces)):
+        piece = pieces[index]
+        first, end = min(first, piece.first), max(end, piece.end)
+        for node in range(max(piece.first, 0), piece.end):
+            z, age, variance = pair(piece, nodes, node)
+            weight = piece.scale * nodes[WEIGHT, node] * quick_exp(piece.log_weight - z * z / 2)
+            blobs.weight[node] += weight
+            blobs.first[node] += weight * age
+            blobs.second[node] += weight * (age**2 + variance)
+            blobs.third[node] += weight * age * (age**2 + 3 * variance)
+            blobs.own[node] += weight * variance
+        for side in range(3):
+            place, along = locate_even(piece.roots[side] / ROOT_SPACING, len(ROOTS))
+            blobs.others[place] += piece.others[side] * (1 - along)
+            blobs.others[place + 1] += piece.others[side] * along
+        if piece.ends_slice:
+            highest, highest_inside = _flush(ladder, blobs, history, max(first, 0), end, least)
+            first, end, most, most_inside = MOST_NODES, 0, max(most, highest), max(most_inside, highest_inside)
 
-    below, index = 0.0, 0
-    for found in range(3):
-        target = QUANTILES[found] * total
-        while below + weight[index] < target:
-            below += weight[index]
-            index += 1
-        summary[2 + found] = between(edges[index], edges[index + 1], (target - below) / weight[index])
-
-    group = bins // len(curve)
-    is_broad = summary[1] > _BROAD * ages.curve_widths[index // group]
-    for index in range(len(curve)):
-        level = 0.0
-        for part in range(group):
-            level += weight[index * group + part]
-        weight[index] = level / ages.curve_widths[index]
-    if is_broad:
-        _calm(weight[: len(curve)], ages.scratch[0], ages.scratch[1])
-    peak = 0.0
-    for index in range(len(curve)):
-        peak = max(peak, weight[index])
-    for index in range(len(curve)):
-        curve[index] = weight[index] / peak
-    return True
-
-
-@routine
-def _calm(curve: Floats, gate: Floats, flow: Floats) -> None:
-    """Remove the ripple that the edges of the boxes leave, from the stretches where a curve is nearly level.
-
-    The filter follows the fourth difference, so it keeps the area and does not widen the curve.
-    """
-    for i in range(len(curve) - 3):
-        highest = max(curve[i], curve[i + 1], curve[i + 2], curve[i + 3])
-        gate[i] = (highest < 1.3 * min(curve[i], curve[i + 1], curve[i + 2], curve[i + 3])) / 16
-    for _ in range(_PASSES):
-        for i in range(len(curve) - 3):
-            flow[i + 1] = gate[i] * (curve[i + 3] - 3 * curve[i + 2] + 3 * curve[i + 1] - curve[i])
-        for i in range(len(curve) - 2):
-            curve[i + 1] += flow[i] - flow[i + 1]
+    for rung in range(GRIDS - 1, 0, -1):  # the subdivision of a cubic B-spline
+        coarse, fine = ladder[rung, MARGIN // 2 - 1 :], ladder[rung - 1]
+        for point in range((bins >> rung) + MARGIN + 1):
+            fine[2 * point] += (coarse[point] + 6 * coarse[point + 1] + coarse[point + 2]) / 8
+            fine[2 * point + 1] += (coarse[point + 1] + coarse[point + 2]) / 2
+    curve = ladder[0, MARGIN:]
+    for point in range(bins):
+        curve[point] *= history.bins[2, point]
+    for place in range(len(ROOTS)):
+        weight, blobs.others[place] = blobs.others[place], 0.0
+        if weight > 0:
+            most_inside = max(most_inside, weight * history.other_prior[place])
+            for point in range(history.other_curves.shape[1]):
+                curve[point] += weight * history.other_curves[place, point]
+    return most_inside / most

@@ -1,188 +1,136 @@
-"""Independent draws from the cells: pick a cell by its weight, then a point within it.
-
-Each step is a short loop over all the draws, so that the processor works on several at once.
-"""
+"""Independent draws of a star's posterior: a piece, a node, and then the normals within them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from hierwd_hpc.stars.native.cells import Cells
-from hierwd_hpc.stars.native.numerics import LN10, between, clip, locate_even, quick_exp
-from hierwd_hpc.stars.native.posterior import Posterior, lifetime_cells, path_steps
-from hierwd_hpc.stars.native.progenitors import Progenitors
-from hierwd_hpc.stars.native.search import Problem, along_path, progenitor_node
-from hierwd_hpc.stars.native.surface import against_distance, mass_node, modulus_at
-from hierwd_hpc.stars.native.tables import teff_at, track_of
-from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.stars.fits import DRAWN
+from hierwd_hpc.stars.native.curve import pair
+from hierwd_hpc.stars.native.history import (
+    LIFE,
+    LIFE_BY_MASS,
+    LIFE_VAR,
+    MASS,
+    PER_MASS_SD,
+    ROOT_SPACING,
+    ROOTS,
+    SCORE,
+    SCORES,
+    ZAMS,
+    History,
+    cooled_to,
+    cooling_root,
+    lifetime,
+)
+from hierwd_hpc.stars.native.numerics import Record, between, clip, first_above, look_up, normal_below
+from hierwd_hpc.stars.native.posterior import distmod_at, shear, under_prior
+from hierwd_hpc.stars.native.rows import DISTMOD, LOG_TEFF
+from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.compiled import inline, routine
 from hierwd_hpc.support.splitmix import STEP, mix
 
-LOG_AGE, DISTMOD, FEH, ZAMS_MASS, WD_MASS, TEFF, COOLING_AGE = range(7)  # the order of fits.DRAWN
-_STRIP, _CELL, _LIFETIME, _ACROSS, _ALONG, _THROUGH, _FOR_DISTMOD, _FOR_FEH = range(8)  # uses of a random number
-_TRIES = 120  # to land within the age limits, where they cut a cell
-_TRIES_PER_CELL = 20
-_NORMAL = ndtri((np.arange(4097) + 0.5) / 4097)  # quantiles of the standard normal, to 3.7
-
-
-class Points(NamedTuple):
-    """Where one star's draws fall. Arrays are (draw,)."""
-
-    uniform: Floats  # (use, draw)
-    strip: Integers
-    cell: Integers
-    lifetime_cell: Integers
-    wd_mass: Floats
-    root: Floats  # of the cooling age
-    scratch: Floats
-
-
-def new_points(draws: int) -> Points:
-    return Points(np.zeros((9, draws), np.float32), *np.zeros((3, draws), np.uint16), *np.zeros((3, draws)))
+_AGE, _DISTMOD, _FEH, _ZAMS, _MASS, _TEFF, _COOLING = range(len(DRAWN))
+_NORMAL = ndtri(np.linspace(0, 1, 1025).clip(1e-4, 1 - 1e-4))
+_SCORE_SPACING = float(SCORES[1] - SCORES[0])
 
 
 @inline
-def _uniforms(seed: np.uint64, draw: int, use: int) -> tuple[float, float, float]:
-    """Three uniform numbers of 21 bits from SplitMix64, which can start anywhere in its sequence."""
-    bits, mask = np.int64(mix(seed + np.uint64(draw * 256 + use) * STEP - STEP) >> np.uint64(1)), 2**21 - 1
-    return ((bits & mask) + 0.5) / 2**21, ((bits >> 21 & mask) + 0.5) / 2**21, ((bits >> 42) + 0.5) / 2**21
+def _uniform(bits: np.uint64, part: int) -> float:
+    """From one of the three parts of a random number."""
+    return (np.int64(bits >> np.uint64(21 * part)) % 2**21 + 0.5) / 2**21
+
+
+@inline
+def _normal(bits: np.uint64, part: int) -> float:
+    index = np.int64(bits >> np.uint64(21 * part)) % 2**21
+    return between(_NORMAL[index >> 11], _NORMAL[(index >> 11) + 1], (index % 2**11 + 0.5) / 2**11)
+
+
+@inline
+def _within_node(nodes: Floats, node: int, row: int, z_mass: float, z_life: float, z_rest: float) -> float:
+    return (
+        nodes[row, node] + nodes[row + 1, node] * z_mass + nodes[row + 2, node] * z_life + nodes[row + 3, node] * z_rest
+    )
 
 
 @routine
-def roll(points: Points, seed: np.uint64) -> None:
-    """A star's random numbers. Where it has two posteriors, both use these, and so matching places in each."""
-    for use in range(3):
-        first, second, third = points.uniform[3 * use], points.uniform[3 * use + 1], points.uniform[3 * use + 2]
-        for draw in range(len(first)):
-            first[draw], second[draw], third[draw] = _uniforms(seed, draw, use)
-
-
-@inline
-def _deviate(quantiles: Floats, uniform: float) -> float:
-    index, fraction = locate_even(uniform * len(quantiles) - 0.5, len(quantiles))
-    return between(quantiles[index], quantiles[index + 1], fraction)
-
-
-@inline
-def _pick(cumulative: Floats, count: int, uniform: float) -> int:
-    target, index = uniform * cumulative[count - 1], 0
-    for each in range(count - 1):  # faster than bisection, whose branches cannot be foreseen
-        index += cumulative[each] < target
-    return index
-
-
-@inline
-def _accumulate(weights: Floats, count: int) -> None:
-    for index in range(1, count):
-        weights[index] += weights[index - 1]
-
-
-@inline
-def _on_path(table: Floats, node: tuple[int, float], step: tuple[int, float]) -> float:
-    return between(along_path(table, node, step[0]), along_path(table, node, step[0] + 1), step[1])
-
-
-@inline
-def _move(points: Points, draw: int, cells: Cells, across: float, along: float) -> None:
-    """Put a draw at a point of its cell."""
-    strip, cell = points.strip[draw], points.cell[draw]
-    root = cells.root[strip, cell] + (along - 0.5) * cells.root_width[strip, cell]
-    points.root[draw] = root * (1 + (across - 0.5) * cells.root_shear[strip])
-    points.wd_mass[draw] = cells.wd_mass[strip] + (across - 0.5) * cells.mass_width[strip]
-
-
-@routine
-def place(points: Points, posterior: Posterior, cells: Cells, strips: int) -> None:
-    """Draw the masses and cooling ages. Uses up the weights of `posterior`."""
-    uniform, draws = points.uniform, len(points.root)
-    _accumulate(posterior.of_strip, strips)
-    for strip in range(strips):
-        _accumulate(posterior.of_cell[strip], cells.length[strip])
-    for draw in range(draws):
-        points.strip[draw] = _pick(posterior.of_strip, strips, uniform[_STRIP, draw])
-    for draw in range(draws):
-        strip = points.strip[draw]
-        points.cell[draw] = _pick(posterior.of_cell[strip], cells.length[strip], uniform[_CELL, draw])
-    for draw in range(draws):
-        _move(points, draw, cells, uniform[_ACROSS, draw], uniform[_ALONG, draw])
-
-
-@routine
-def draw_progenitors(
+def draw(
     out: Floats,
-    star: int,
-    points: Points,
     seed: np.uint64,
-    posterior: Posterior,
-    cells: Cells,
-    strips: int,
-    progenitors: Progenitors,
+    pieces: np.ndarray,
+    pairs: Floats,
+    rows: Floats,
+    strands: Record,
+    nodes: Floats,
+    metals: Floats,
+    history: History,
+    posterior: Record,
 ) -> None:
-    """Fill the log age, ZAMS mass and [Fe/H] of `out[:, star]`. A point beyond the age limits moves."""
-    uniform, draws, age = points.uniform, len(points.root), points.scratch
-    log_age, zams_mass, feh = out[LOG_AGE, star], out[ZAMS_MASS, star], out[FEH, star]
-    lifetimes, steps = lifetime_cells(progenitors), progenitors.lifetime.shape[1]
-    for draw in range(draws):
-        cumulative = posterior.joint[points.strip[draw], points.cell[draw]]
-        points.lifetime_cell[draw] = _pick(cumulative, lifetimes, uniform[_LIFETIME, draw])
-    for draw in range(draws):
-        through = float(uniform[_THROUGH, draw])
-        for attempt in range(_TRIES):
-            if attempt and attempt % _TRIES_PER_CELL == 0:  # its box reaches the limits, and the cell hardly does
-                for_strip, for_cell, for_lifetime = _uniforms(seed, draw, 2 + _TRIES + attempt)
-                strip = points.strip[draw] = _pick(posterior.of_strip, strips, for_strip)
-                cell = points.cell[draw] = _pick(posterior.of_cell[strip], cells.length[strip], for_cell)
-                points.lifetime_cell[draw] = _pick(posterior.joint[strip, cell], lifetimes, for_lifetime)
-            if attempt:
-                across, along, through = _uniforms(seed, draw, 2 + attempt)
-                _move(points, draw, cells, across, along)
-            first, last = path_steps(progenitors, points.strip[draw], points.lifetime_cell[draw])
-            node = progenitor_node(progenitors, points.wd_mass[draw])
-            step = locate_even(between(first, last, through), steps)
-            age[draw] = points.root[draw] ** 4 + _on_path(progenitors.lifetime, node, step)
-            if progenitors.min_age <= age[draw] <= progenitors.max_age:
+    """After `weigh`, fill `out`, (DRAWN, draw). The age is left in Gyr and Teff as its log. `metals` is at SCORES."""
+    for index in range(len(pieces)):
+        piece, level = pieces[index], 0.0
+        for place in range(piece.start, piece.start + piece.end - piece.first):
+            level += pairs[place]
+            pairs[place] = level
+        # The summary is done with these, so they hold the distance modulus.
+        posterior.centre[index], posterior.weight[index], posterior.sd[index] = distmod_at(rows, strands, piece)
+    total, youngest, oldest = posterior.cumulative[len(pieces) - 1], history.first_root**4, history.last_root**4
+
+    each = failures = 0
+    while each < out.shape[1]:
+        choices, deviates, bits = mix(seed), mix(seed + STEP), mix(seed + STEP + STEP)
+        seed += STEP + STEP + STEP
+        index = max(first_above(posterior.cumulative, 0, len(pieces), _uniform(choices, 0) * total), 0)
+        piece = pieces[index]
+        level, across = _uniform(choices, 1) * piece.probability, _uniform(choices, 2) - 0.5
+        wd_mass = piece.wd_mass + across * piece.step
+        if level < piece.single:
+            node = max(piece.first + first_above(pairs, piece.start, piece.end - piece.first, level), 0)
+            z_mass = (wd_mass - nodes[MASS, node]) * nodes[PER_MASS_SD, node]
+        else:
+            chances = history.other_nodes[min(int(piece.roots[1] / ROOT_SPACING + 0.5), len(ROOTS) - 1)]
+            node = max(
+                first_above(chances, 0, len(chances), (level - piece.single) / (piece.probability - piece.single)), 0
+            )
+            z_mass = _normal(deviates, 2)
+        life, life_sd = (
+            max(nodes[LIFE, node] + nodes[LIFE_BY_MASS, node] * z_mass, 0.01),
+            math.sqrt(nodes[LIFE_VAR, node]),
+        )
+        variance = pair(piece, nodes, node)[2]
+        width, inside, side = under_prior(history, piece.cooling_age + life, variance)
+        of_cooling, of_life = piece.cooling_sd / math.sqrt(variance), life_sd / math.sqrt(variance)
+
+        # One deviate moves the total age, and another trades cooling for lifetime. Try until the age is allowed.
+        root = age = z_teff = zams = feh = 0.0
+        for _ in range(12):
+            z_age, trade, z_rest = _normal(bits, 0), _normal(bits, 1), _normal(bits, 2)
+            if inside < -1.5:
+                z_age = side * (inside + math.log(_uniform(bits, 0)) * max(normal_below(inside)[1] + inside, 0.01))
+            z_age = clip(z_age - width, -40.0, 40.0)
+            z_teff, z_life = of_cooling * z_age + of_life * trade, of_life * z_age - of_cooling * trade
+            log_teff = piece.log_teff + across * shear(rows, piece, LOG_TEFF) + piece.teff_sd * z_teff
+            root = cooling_root(history.cooling, piece.helium, wd_mass, log_teff)
+            zams = max(_within_node(nodes, node, ZAMS, z_mass, z_life, z_rest), 0.3)
+            score = clip(_within_node(nodes, node, SCORE, z_mass, z_life, z_rest), SCORES[0], -SCORES[0])
+            feh = look_up(metals, (score - SCORES[0]) / _SCORE_SPACING)
+            age = root**4 + lifetime(history, zams, feh)
+            if youngest <= age <= oldest:
                 break
-        deviate = _deviate(progenitors.deviates, uniform[_FOR_FEH, draw])
-        log_zams = _on_path(progenitors.log_zams, node, step)
-        zams_mass[draw] = log_zams + deviate * progenitors.log_zams_sd[node[0], step[0]]
-        feh[draw] = _on_path(progenitors.feh, node, step) + deviate * progenitors.feh_slope[node[0], step[0]]
-    for draw in range(draws):
-        log_age[draw] = 9 + math.log(clip(age[draw], progenitors.min_age, progenitors.max_age)) / LN10
-    for draw in range(draws):  # from its logarithm
-        zams_mass[draw] = quick_exp(LN10 * zams_mass[draw])
+            bits = mix(bits)
+        else:
+            failures += 1
+            if failures < 4:  # this node may only seem to reach within the limits
+                continue
 
-
-@routine
-def draw_white_dwarfs(out: Floats, star: int, points: Points, cells: Cells, problems: tuple[Problem, Problem]) -> None:
-    """Fill the mass, cooling age, Teff and distance modulus of `out[:, star]`."""
-    wd_mass, cooling_age = out[WD_MASS, star], out[COOLING_AGE, star]
-    teff, distmod, deviate = out[TEFF, star], out[DISTMOD, star], points.scratch
-    for kind in range(2):
-        if problems[kind].log_prior > -np.inf:
-            _look_up(teff, distmod, points, cells, problems[kind], kind)
-    for draw in range(len(teff)):
-        deviate[draw] = _deviate(_NORMAL, points.uniform[_FOR_DISTMOD, draw])
-    for draw in range(len(teff)):
-        _, _, mean, variance = against_distance(problems[0].distance, distmod[draw])
-        distmod[draw] = mean + math.sqrt(variance) * deviate[draw]
-    for draw in range(len(teff)):
-        teff[draw] = quick_exp(LN10 * teff[draw])
-    for draw in range(len(teff)):
-        wd_mass[draw], cooling_age[draw] = points.wd_mass[draw], points.root[draw] ** 4
-
-
-@routine
-def _look_up(log_teff: Floats, modulus: Floats, points: Points, cells: Cells, problem: Problem, kind: int) -> None:
-    """log Teff and the photometric modulus, at the points of one composition."""
-    tables, nodes = problem.tables, problem.tables.log_teff
-    for draw in range(len(log_teff)):
-        if cells.helium[points.strip[draw]] == kind:
-            log_teff[draw] = teff_at(tables.tracks, track_of(tables, points.wd_mass[draw]), points.root[draw])
-    for draw in range(len(log_teff)):
-        if cells.helium[points.strip[draw]] == kind:
-            j = cells.teff_node[points.strip[draw], points.cell[draw]]
-            start, heavier = mass_node(points.wd_mass[draw], len(nodes))
-            hotter = (log_teff[draw] - nodes[j]) / (nodes[j + 1] - nodes[j])
-            modulus[draw] = modulus_at(problem.surface, start + j, len(nodes), heavier, hotter)
+        distmod = posterior.centre[index] + across * shear(rows, piece, DISTMOD) + posterior.weight[index] * z_teff
+        out[_AGE, each], out[_COOLING, each] = clip(age, youngest, oldest), root**4
+        out[_MASS, each], out[_TEFF, each], out[_ZAMS, each], out[_FEH, each] = (
+            wd_mass,
+            cooled_to(history, piece.helium, wd_mass, root),
+            zams,
+            feh,
+        )
+        out[_DISTMOD, each] = distmod + posterior.sd[index] * _normal(deviates, 1)
+        each, failures = each + 1, 0

@@ -4,27 +4,35 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hierwd_hpc.physics.ages import AgeGrid
+from hierwd_hpc.physics.cooling import log_gravity
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.curves import draw_under_normal, normal_weights, summarise
-from hierwd_hpc.stars.fits import Fits
+from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits
 from hierwd_hpc.stars.flags import Flag
-from hierwd_hpc.stars.native.block import Observations, Results, fit_stars, new_workspace
-from hierwd_hpc.stars.native.progenitors import any_origin, single_stars
-from hierwd_hpc.stars.native.tables import tables_for
+from hierwd_hpc.stars.native.ages import Ages, interpret, interpret_stars
+from hierwd_hpc.stars.native.bad_bands import as_bits, find_bad_bands
+from hierwd_hpc.stars.native.numerics import LN10
+from hierwd_hpc.stars.native.observations import Observations, observations_of
+from hierwd_hpc.stars.native.ridge import trace_stars
+from hierwd_hpc.stars.native.rows import Rows
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.stars.quality import flag_fits, unusable
 from hierwd_hpc.stars.seeds import star_seeds
-from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.arrays import Booleans
 from hierwd_hpc.support.compiled import is_cached
+from hierwd_hpc.support.text import LEVELS
+
+_OF_WHITE_DWARF = ("teff", "wd_mass", "cooling_age", "distmod", "chi2", "p_helium")  # how their names start
 
 
 @dataclass(frozen=True)
 class NativeEngine:
     model: Model
-    fineness: int = 1  # multiplies the rows and the cells, to check convergence
+    fineness: int = 1  # multiplies the pieces, to check convergence
     block_size: int = 2048
 
     @property
@@ -35,41 +43,64 @@ class NativeEngine:
         return {"name": "native"}
 
     def is_compiled(self) -> bool:
-        return is_cached(fit_stars)
+        return is_cached(trace_stars) and is_cached(interpret_stars)
 
     def compile(self) -> None:
         """By fitting a made-up star."""
         self.fit(Stars.of(["any"], load_physics(self.model).bands[:1], 18.0, 0.1), draws=0, seed=0)
 
+    def white_dwarfs(self, stars: Stars) -> tuple[Rows, Observations, Booleans]:
+        """Stage 1: the rows, the data that they came from, and the bands that were set aside, (star, band)."""
+        data = observations_of(stars, load_physics(self.model))
+        rows = data.rows()
+        dropped = find_bad_bands(data, rows) if self.model.drop_bad_bands else np.zeros(data.mag.shape, dtype=bool)
+        if (trimmed := np.flatnonzero(dropped.any(axis=1))).size:
+            data = data.without(dropped)
+            rows = rows.replacing(trimmed, data[trimmed].rows())
+        return rows, data, dropped
+
     def fit(self, stars: Stars, *, draws: int, seed: int, age_prior: tuple[float, float] | None = None) -> Fits:
         """See `Engine.fit`. With an `age_prior`, only log age is summarised and drawn."""
         if age_prior is not None:
             return self._under_normal_prior(stars, draws, seed, age_prior)
-        physics, model = load_physics(self.model), self.model
-        fits = Fits.empty(stars=len(stars), bands=len(stars.bands), draws=draws, bins=len(physics.grid))
-        fits.note[:] = unusable(stars)
-        usable = fits.note == ""
-        data = _observations(stars, physics, seed)
-        tables = tables_for(physics, stars.bands)
-        results = Results(fits.summary, fits.draws, fits.curve, np.full((len(stars), 3), np.nan))
-        work, free = new_workspace(tables, physics.grid, self.fineness, draws), any_origin()
-
-        own = ~np.isnan(stars.feh)
-        priors = np.where(own, stars.feh + 1j * np.nan_to_num(stars.feh_err), model.feh + 1j * model.feh_err)
-        for prior in np.unique(priors[usable]):
-            single = single_stars(physics, prior.real, prior.imag)
-            chosen = np.flatnonzero(usable & (priors == prior))
-            fit_stars(results, chosen, data, tables, single, free, model.free_white_dwarf, work)
-
+        physics, note = load_physics(self.model), unusable(stars)
+        rows, data, dropped = self.white_dwarfs(stars)
+        packed = rows.packed()  # stage 2 sees the rows as they are stored, so that it gives the same curves later
+        ages = self._ages(Rows.unpacked(packed, rows.values), stars, star_seeds(stars, seed), draws)
+        fits = Fits(
+            summary=ages.summary,
+            draws=ages.draws,
+            curve=ages.curve,
+            model_mag=physics.catalogued(data.model_magnitudes(ages.best).clip(-99, 99), stars.bands).astype(
+                np.float32
+            ),
+            flags=np.where(note == "", 0, Flag.BAD_INPUT).astype(np.uint16),
+            note=note,
+            dropped=as_bits(dropped),
+            rows=packed,
+        )
+        fits.draws[:, ~np.isfinite(ages.best[:, 0])] = np.nan
+        _in_usual_units(fits, physics)
         fits.column("n_bands")[:] = (data.weight > 0).sum(axis=1)
-        fitted = np.isfinite(fits.summary).all(axis=1)
-        fits.flags[~usable] = Flag.BAD_INPUT
-        fits.flags[usable & ~fitted] = Flag.FAILED
-        fits.note[usable & ~fitted] = "no white dwarf of the model comes near this photometry and distance"
-        fits.summary[~fitted], fits.draws[:, ~fitted], fits.curve[~fitted] = np.nan, np.nan, 0
-        fits.model_mag[fitted] = _best_magnitudes(physics, stars.bands, data, results.best)[fitted]
+        unfitted = ~np.isfinite(fits.summary).all(axis=1)
+        failed = unfitted & (note == "")
+        fits.flags[failed], note[failed] = Flag.FAILED, "no white dwarf of the model comes near these measurements"
+        fits.summary[unfitted], fits.draws[:, unfitted], fits.model_mag[unfitted] = np.nan, np.nan, np.nan
+        fits.curve[unfitted], packed[unfitted] = 0, 0
+        blind = fits.column("n_bands") == 0
+        fits.column("distmod_mean")[blind] = fits.column("distmod_sd")[blind] = fits.drawn("distmod")[blind] = np.nan
         flag_fits(fits, stars, physics)
         return fits
+
+    def _ages(self, rows: Rows, stars: Stars, seeds: NDArray[np.uint64], draws: int) -> Ages:
+        given = (rows, load_physics(self.model), stars.feh, stars.feh_err)
+        ages = interpret(*given, seeds=seeds, draws=draws, fineness=self.fineness)
+        if not self.model.free_white_dwarf:
+            return ages
+        free = interpret(*given, seeds=seeds, draws=draws, fineness=self.fineness, free=True)
+        columns, drawn = (np.array([name.startswith(_OF_WHITE_DWARF) for name in each]) for each in (SUMMARY, DRAWN))
+        ages.summary[:, columns], ages.draws[drawn] = free.summary[:, columns], free.draws[drawn]
+        return ages._replace(best=free.best)
 
     def _under_normal_prior(self, stars: Stars, draws: int, seed: int, age_prior: tuple[float, float]) -> Fits:
         flat = self.fit(stars, draws=0, seed=seed)
@@ -84,33 +115,19 @@ class NativeEngine:
         return fits
 
 
-def _observations(stars: Stars, physics: Physics, seed: int) -> Observations:
-    model = physics.model
-    weight = np.nan_to_num(1 / np.hypot(stars.mag_err, max(model.error_floor, 1e-6))) * ~np.isnan(stars.mag)
-    has_parallax = ~np.isnan(stars.parallax)
-    is_modulus = ~has_parallax & ~np.isnan(stars.distmod)
-    # A star with no distance at all gets a parallax that says nothing, and so the distance prior alone.
-    parallax = np.where(has_parallax, stars.parallax - model.parallax_zero_point, 0.0)
-    parallax_err = np.where(has_parallax, stars.parallax_err, 1e9)
-    return Observations(
-        mag=np.ascontiguousarray(np.nan_to_num(stars.mag + physics.offsets(stars.bands))),
-        weight=np.ascontiguousarray(weight),
-        helium=np.where(np.isnan(stars.helium), model.helium_fraction, stars.helium),
-        is_parallax=~is_modulus,
-        distance=np.where(is_modulus, stars.distmod, parallax),
-        distance_err=np.where(is_modulus, stars.distmod_err, parallax_err),
-        av=np.nan_to_num(stars.av),
-        av_err=np.nan_to_num(stars.av_err),
-        seed=star_seeds(stars, seed),
-        distance_scale=model.distance_scale,
-    )
-
-
-def _best_magnitudes(physics: Physics, bands: tuple[str, ...], data: Observations, best: Floats) -> Floats:
-    """The best model's magnitudes, (star, band), at the modulus that suits the photometry."""
-    wd_mass, log_teff, helium = np.nan_to_num(best).T
-    mag = physics.magnitudes(wd_mass, log_teff, bands, helium > 0)
-    mag += data.av[:, None] * physics.extinction_ratios(log_teff, bands)
-    weight = data.weight**2 + 1e-300
-    modulus = (weight * (data.mag - mag)).sum(axis=1) / weight.sum(axis=1)
-    return mag + modulus[:, None] - physics.offsets(bands)
+def _in_usual_units(fits: Fits, physics: Physics) -> None:
+    """Finish what the kernel leaves, since NumPy takes many logarithms and powers faster."""
+    model, helium = physics.model, fits.column("p_helium")
+    log_teff = np.nan_to_num(fits.column("teff_p50"))
+    for level in LEVELS:
+        wd_mass = np.nan_to_num(fits.column(f"wd_mass_{level}"))
+        thick, thin = (log_gravity(wd_mass, log_teff, kind) for kind in (False, True))
+        fits.column(f"logg_{level}")[:] = thick + helium * (thin - thick)
+        fits.column(f"teff_{level}")[:] = 10 ** fits.column(f"teff_{level}")
+        fits.column(f"cooling_age_gyr_{level}")[:] **= 4
+        fits.column(f"zams_mass_{level}")[:] = np.minimum(fits.column(f"zams_mass_{level}"), model.max_zams_mass)
+    fits.column("chi2")[:] = np.maximum(fits.column("chi2"), 0)
+    age, teff, zams_mass = map(fits.drawn, ("log_age", "teff", "zams_mass"))
+    np.add(np.multiply(np.log(age, out=age), 1 / LN10, out=age), 9, out=age)
+    np.exp(np.multiply(teff, LN10, out=teff), out=teff)
+    np.minimum(zams_mass, model.max_zams_mass, out=zams_mass)

@@ -1,252 +1,224 @@
-"""Adding the progenitors' lifetimes to the cells: the histogram of total age, and each quantity's quantiles."""
+"""One star's posterior under the flat prior on log age: the probability of each piece and node, and the summary."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from hierwd_hpc.physics.ages import QUANTILES
-from hierwd_hpc.stars.native.cells import Cells
-from hierwd_hpc.stars.native.curve import AgeBins
-from hierwd_hpc.stars.native.numerics import add_box, clip
-from hierwd_hpc.stars.native.progenitors import MOST_LIFETIME_CELLS, STEPS_PER_CELL, Progenitors
-from hierwd_hpc.stars.native.search import along_path, progenitor_node
-from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.stars.fits import SUMMARY
+from hierwd_hpc.stars.native.curve import inside_limits, pair
+from hierwd_hpc.stars.native.history import (
+    LIFE_VAR,
+    MOST_NODES,
+    ROOT_SPACING,
+    ROOTS,
+    WEIGHT,
+    ZAMS,
+    ZAMS_BY_LIFE,
+    ZAMS_BY_MASS,
+    ZAMS_SD,
+    History,
+    cooling_root,
+)
+from hierwd_hpc.stars.native.numerics import Record, clip, fields, look_up, normal_below, quick_exp
+from hierwd_hpc.stars.native.pieces import MOST_PIECES, SIDE, along_strand
+from hierwd_hpc.stars.native.rows import CHI2, DISTMOD, DISTMOD_SD, DISTMOD_SLOPE, LOG_TEFF, WD_MASS
+from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.compiled import inline, routine
 
-_QUANTILE_BINS = 400
-_NEGLIGIBLE = 1e-10  # of the heaviest strip: the weight of a cell that is left out
+_AGE, _TEFF, _MASS, _ZAMS, _COOLING, _DISTMOD, _CHI2, _HELIUM, _SINGLE = map(
+    SUMMARY.index,
+    "log_age_mean teff_p16 wd_mass_p16 zams_mass_p16 cooling_age_gyr_p16 distmod_mean chi2 p_helium p_single".split(),  # noqa: SIM905
+)
+_BLUR = 0.36  # of a step: the least width that leaves no ripple in a sum over pieces
 
-
-class Posterior(NamedTuple):
-    """Posterior weights under a flat prior on log age. They do not sum to 1."""
-
-    of_strip: Floats  # (strip,)
-    of_cell: Floats  # (strip, cell)
-    of_lifetime: Floats  # (strip, lifetime cell)
-    joint: Floats  # (strip, cell, lifetime cell) summed up to each lifetime
-    path: Floats  # (4, lifetime cell) scratch
-    pairs: Floats  # (4, cell * lifetime cell) scratch for one strip
-    boxes: Floats  # (3, box) scratch: centre, squared width and weight
-    steps: Floats  # scratch histogram
-
-
-def new_posterior(cells: Cells) -> Posterior:
-    strips, per_strip = cells.root.shape
-    return Posterior(
-        of_strip=np.zeros(strips),
-        of_cell=np.zeros((strips, per_strip)),
-        of_lifetime=np.zeros((strips, MOST_LIFETIME_CELLS)),
-        joint=np.zeros((strips, per_strip, MOST_LIFETIME_CELLS), dtype=np.float32),
-        path=np.zeros((4, MOST_LIFETIME_CELLS)),
-        pairs=np.zeros((4, per_strip * MOST_LIFETIME_CELLS)),
-        boxes=np.zeros((3, strips * max(per_strip, MOST_LIFETIME_CELLS))),
-        steps=np.zeros(_QUANTILE_BINS + 2),
-    )
+POSTERIOR = np.dtype(
+    fields("node_weight zams_sum zams_square", MOST_NODES)
+    + fields("other_weight", len(ROOTS))
+    + fields("weight centre sd cumulative", MOST_PIECES)  # a mixture of normals, and the pieces' probabilities
+)
 
 
 @inline
-def lifetime_cells(progenitors: Progenitors) -> int:
-    return (progenitors.lifetime.shape[1] - 1) // STEPS_PER_CELL + 1
+def under_prior(history: History, age: float, variance: float) -> tuple[float, float, float]:
+    """A normal in age under the prior 1 / age: its relative width, and how it then lies within the age limits."""
+    width = min(math.sqrt(variance) / age, 0.5)
+    root = math.sqrt(math.sqrt(age)) * (1 - 11 / 32 * width**2)
+    inside, side = inside_limits(history, root, root * width / 4)
+    return width, inside, side
 
 
 @inline
-def path_steps(progenitors: Progenitors, strip: int, cell: int) -> tuple[int, int]:
-    """The first and last step of a lifetime cell. Each strip shifts its cells by a step."""
-    last = cell * STEPS_PER_CELL + strip % STEPS_PER_CELL
-    return max(last - STEPS_PER_CELL, 0), min(last, progenitors.lifetime.shape[1] - 1)
-
-
-@inline
-def _midway(table: Floats, node: tuple[int, float], first: int, last: int) -> float:
-    return (along_path(table, node, (first + last) // 2) + along_path(table, node, (first + last + 1) // 2)) / 2
+def shear(rows: Floats, piece: Record, column: int) -> float:
+    """The change of a column across a piece's step in mass."""
+    row = max(piece.row, 0)
+    return piece.step * (rows[row + 1, column] - rows[row, column]) / (rows[row + 1, WD_MASS] - rows[row, WD_MASS])
 
 
 @routine
-def add_lifetimes(posterior: Posterior, ages: AgeBins, cells: Cells, strips: int, progenitors: Progenitors) -> None:
-    """Fill the posterior weights, and the histogram of the likelihood over total age."""
-    heaviest = 0.0
-    for strip in range(strips):
-        heaviest = max(heaviest, cells.total[strip])
-    count, steps, least = lifetime_cells(progenitors), ages.steps, _NEGLIGIBLE * heaviest
-    low, high, density, within = posterior.pairs[0], posterior.pairs[1], posterior.pairs[2], posterior.pairs[3]
-    steps[:] = 0.0
-    for strip in range(strips):
-        _to_boxes(posterior.pairs, _pair_up(posterior, cells, strip, progenitors, least), ages)
-        of_lifetime, pair = posterior.of_lifetime[strip], np.uint64(0)
-        of_lifetime[:] = 0.0
-        posterior.of_strip[strip] = 0.0
-        for cell in range(cells.length[strip]):
-            joint, total = posterior.joint[strip, cell], 0.0
-            for k in range(count if cells.weight[strip, cell] > least else 0):
-                add_box(steps, low[pair], high[pair], density[pair])
-                of_lifetime[k] += within[pair]
-                total += within[pair]
-                joint[k] = total
-                pair += np.uint64(1)
-            posterior.of_cell[strip, cell] = total
-            posterior.of_strip[strip] += total
-
-
-@inline
-def _pair_up(posterior: Posterior, cells: Cells, strip: int, progenitors: Progenitors, least: float) -> int:
-    """Put the total age, its squared width and the weight of each cell and lifetime in `pairs`. Returns how many."""
-    lifetime, spread, shear, share = posterior.path[0], posterior.path[1], posterior.path[2], posterior.path[3]
-    count, lives, cumulative = lifetime_cells(progenitors), progenitors.lifetime, progenitors.cumulative
-    wd_mass, half_width = cells.wd_mass[strip], cells.mass_width[strip] / 2
-    node = progenitor_node(progenitors, wd_mass)
-    light = progenitor_node(progenitors, wd_mass - half_width)
-    heavy = progenitor_node(progenitors, wd_mass + half_width)
-    for k in range(count):
-        first, last = path_steps(progenitors, strip, k)
-        lifetime[k] = _midway(lives, node, first, last)
-        spread[k] = (along_path(lives, node, last) - along_path(lives, node, first)) ** 2
-        shear[k] = along_path(lives, heavy, (first + last) // 2) - along_path(lives, light, (first + last) // 2)
-        share[k] = along_path(cumulative, node, last) - along_path(cumulative, node, first)
-
-    age, square_width, weight, pair = posterior.pairs[0], posterior.pairs[1], posterior.pairs[2], np.uint64(0)
-    for cell in range(cells.length[strip]):
-        root, of_cell = cells.root[strip, cell], cells.weight[strip, cell]
-        cooling_age = root**4
-        cooling_spread = (4 * root**3 * cells.root_width[strip, cell]) ** 2
-        cooling_shear = 4 * cooling_age * cells.root_shear[strip]
-        for k in range(count if of_cell > least else 0):
-            age[pair], weight[pair] = cooling_age + lifetime[k], of_cell * share[k]
-            square_width[pair] = cooling_spread + spread[k] + (cooling_shear + shear[k]) ** 2
-            pair += np.uint64(1)
-    return int(pair)
-
-
-@inline
-def _to_boxes(pairs: Floats, count: int, ages: AgeBins) -> None:
-    """Turn each pair into a box in the histogram: its two ends, its density, and its posterior weight within the
-    age limits. One long loop, so that the square roots vectorise."""
-    low, high, density, within, bins = pairs[0], pairs[1], pairs[2], pairs[3], len(ages.steps) - 2.0
-    for pair in range(count):
-        age, square_width, weight = low[pair], high[pair], density[pair]
-        per_age, age_root = 1 / age, math.sqrt(math.sqrt(age))
-        width = max(math.sqrt(square_width) * ages.per_root * age_root * per_age / 4, 0.01)
-        centre = (age_root - ages.first_root) * ages.per_root
-        start, end = clip(centre - width / 2, 0.0, bins), clip(centre + width / 2, 0.0, bins)
-        height = weight / width if end > start else 0.0
-        low[pair], high[pair], density[pair], within[pair] = start, end, height, height * (end - start) * per_age
+def weigh(pieces: np.ndarray, pairs: Floats, nodes: Floats, history: History, posterior: Record) -> float:
+    """Fill in each piece's posterior, and its probability with each node in `pairs`. Returns the total."""
+    total, start = 0.0, 0
+    for index in range(len(pieces)):
+        piece = pieces[index]
+        first, own = max(piece.first, 0), pairs[start:]
+        single = shift = square = 0.0
+        for place in range(piece.end - first):
+            node = first + place
+            z, age, variance = pair(piece, nodes, node)
+            width, inside, side = under_prior(history, age, variance)
+            allowed, push = normal_below(inside)
+            weight = piece.scale * nodes[WEIGHT, node] * quick_exp(piece.log_weight - z * z / 2)
+            own[place] = weight = weight * allowed * (1 + width**2) / age
+            # The prior and the limits shift and narrow the age, and each of its two parts takes its share of that.
+            per_sd = 1 / math.sqrt(variance)
+            move, narrowing = -(side * min(push, 40.0) + width) * per_sd, clip(push * (push + inside), 0.0, 1.0)
+            single, shift = single + weight, shift + weight * move
+            square += weight * (move**2 - narrowing * per_sd**2)
+            by_life = nodes[ZAMS_BY_LIFE, node]
+            reach = by_life * math.sqrt(nodes[LIFE_VAR, node])
+            zams = nodes[ZAMS, node] + nodes[ZAMS_BY_MASS, node] * z + reach * move
+            posterior.node_weight[node] += weight
+            posterior.zams_sum[node] += weight * zams
+            posterior.zams_square[node] += weight * (zams**2 + by_life**2 - narrowing * (reach * per_sd) ** 2)
+        shift, square, probability = shift * piece.cooling_sd, square * piece.cooling_sd**2 + single, single
+        untilted = piece.others[0] + piece.others[1] + piece.others[2] + 1e-300
+        middle = SIDE * (piece.others[2] - piece.others[0]) / untilted
+        for side in range(3):
+            position, z = piece.roots[side] / ROOT_SPACING, (side - 1) * SIDE - middle
+            weight = piece.others[side] * look_up(history.other_prior, position)
+            posterior.other_weight[min(int(position + 0.5), len(ROOTS) - 1)] += weight
+            probability, shift, square = probability + weight, shift + weight * z, square + weight * z * z
+        piece.start, piece.probability, piece.single = start, probability, single
+        piece.shift = shift / (probability + 1e-300)
+        piece.variance = max(square / (probability + 1e-300) - piece.shift**2, 1e-4)
+        start, total = start + piece.end - first, total + probability
+        posterior.cumulative[index] = total
+    return total
 
 
 @routine
-def ignore_lifetimes(posterior: Posterior, cells: Cells, strips: int, nominal_lifetime: float) -> None:
-    """Fill the weights of the cells and strips under the prior of `any_origin`."""
-    for strip in range(strips):
-        total = 0.0
-        for cell in range(cells.length[strip]):
-            weight = cells.weight[strip, cell] / (cells.root[strip, cell] ** 4 + nominal_lifetime)
-            posterior.of_cell[strip, cell] = weight
-            total += weight
-        posterior.of_strip[strip] = total
-
-
-@routine
-def _quantiles(posterior: Posterior, count: int) -> tuple[float, float, float]:
-    """p16, p50 and p84 of the first `count` boxes."""
-    centre, square_width, weight = posterior.boxes[0], posterior.boxes[1], posterior.boxes[2]
+def _quantiles(posterior: Record, count: int, out: Floats) -> None:
+    """Of the mixture of the first `count` normals, by Newton's method within a shrinking bracket."""
     total = first = second = 0.0
-    for box in range(count):
-        total += weight[box]
-        first += weight[box] * centre[box]
-    mean = first / total
-    for box in range(count):
-        second += weight[box] * ((centre[box] - mean) ** 2 + square_width[box] / 12)
-    # By Cantelli's inequality, p16 and p84 are within 2.31 standard deviations of the mean.
-    reach = 2.4 * math.sqrt(second / total) + 1e-12
-    scale, steps = _QUANTILE_BINS / (2 * reach), posterior.steps
-    steps[:] = 0.0
-    below = 0.0
-    for box in range(count):
-        if weight[box] * count > 1e-3 * total:
-            half = max(math.sqrt(square_width[box]) * scale, 0.01) / 2
-            middle, density = (centre[box] - mean + reach) * scale, weight[box] / total / (2 * half)
-            below += density * clip(half - middle, 0.0, 2 * half)
-            low, high = clip(middle - half, 0.0, _QUANTILE_BINS), clip(middle + half, 0.0, _QUANTILE_BINS)
-            add_box(steps, low, high, density)
-    inside, found = 0.0, 0
-    for index in range(_QUANTILE_BINS):
-        inside += steps[index]
-        while found < 3 and below + inside >= QUANTILES[found]:
-            centre[found] = mean - reach + (index + (QUANTILES[found] - below) / inside) / scale
-            found += 1
-        below += inside
-    return centre[0], centre[1], centre[2]
+    for index in range(count):
+        weight, offset = posterior.weight[index], posterior.centre[index] - posterior.centre[0]
+        total, first = total + weight, first + weight * offset
+        second += weight * (offset**2 + posterior.sd[index] ** 2)
+    mean, sd = posterior.centre[0] + first / total, math.sqrt(max(second / total - (first / total) ** 2, 1e-20))
+    for level in range(3):
+        low, high, x = mean - 2.4 * sd, mean + 2.4 * sd, mean + (level - 1) * sd
+        for _ in range(30):
+            below = density = 0.0
+            for index in range(count):
+                share, hazard = normal_below((x - posterior.centre[index]) / posterior.sd[index])
+                below += posterior.weight[index] * share
+                density += posterior.weight[index] * share * hazard / posterior.sd[index]
+            excess = below - QUANTILES[level] * total
+            low, high = (low, x) if excess > 0 else (x, high)
+            guess = x - excess / density
+            if low <= guess <= high and abs(excess) < 0.01 * total:
+                x = guess
+                break
+            x = guess if low < guess < high else (low + high) / 2
+        out[level] = x
 
 
 @inline
-def _set_box(posterior: Posterior, box: int, centre: float, square_width: float, weight: float) -> None:
-    posterior.boxes[0, box], posterior.boxes[1, box], posterior.boxes[2, box] = centre, square_width, weight
+def describe_age(curve: Floats, history: History, summary: Floats) -> None:
+    """The mean, sd and quantiles of log age. This overwrites the curve."""
+    bins, log_age = history.bins.shape[1], history.bins[0]
+    total = first = second = 0.0
+    for point in range(bins):
+        curve[point] *= history.bins[1, point]
+        offset = log_age[point] - 9
+        total, first, second = total + curve[point], first + curve[point] * offset, second + curve[point] * offset**2
+    summary[_AGE], summary[_AGE + 1] = 9 + first / total, math.sqrt(max(second / total - (first / total) ** 2, 1e-8))
+    below, point = 0.0, 0
+    for level in range(3):
+        while below + curve[point] < QUANTILES[level] * total and point < bins - 1:
+            below, point = below + curve[point], point + 1
+        along = (point + (QUANTILES[level] * total - below) / curve[point]) / bins
+        summary[_AGE + 2 + level] = 9 + 4 * math.log10(
+            history.first_root + along * (history.last_root - history.first_root)
+        )
+
+
+@inline
+def distmod_at(rows: Floats, strands: Record, piece: Record) -> tuple[float, float, float]:
+    """The mean distance modulus at a piece's middle, its change for one `teff_sd`, and its spread about that."""
+    slope = along_strand(rows, strands, piece.row, piece.wd_mass, DISTMOD_SLOPE)
+    hotter = piece.log_teff - along_strand(rows, strands, piece.row, piece.wd_mass, LOG_TEFF)
+    mean = along_strand(rows, strands, piece.row, piece.wd_mass, DISTMOD) + slope * hotter
+    return mean, slope * piece.teff_sd, abs(along_strand(rows, strands, piece.row, piece.wd_mass, DISTMOD_SD))
 
 
 @routine
-def mass_quantiles(posterior: Posterior, cells: Cells, strips: int) -> tuple[float, float, float]:
-    for strip in range(strips):
-        _set_box(posterior, strip, cells.wd_mass[strip], cells.mass_width[strip] ** 2, posterior.of_strip[strip])
-    return _quantiles(posterior, strips)
+def describe(
+    pieces: np.ndarray,
+    rows: Floats,
+    strands: Record,
+    nodes: Floats,
+    history: History,
+    posterior: Record,
+    summary: Floats,
+    best: Floats,
+) -> None:
+    """After `weigh`. Teff is left as its log, and the cooling age as its root. `best` has the least chi-square."""
+    total = posterior.cumulative[len(pieces) - 1]
+    helium = single = distmod = distmod_square = 0.0
+    summary[_CHI2] = np.inf
+    for quantity in range(3):
+        count = 0
+        for index in range(len(pieces)):
+            piece = pieces[index]
+            if piece.probability < 1e-5 * total:
+                continue
+            log_teff, teff_sd = piece.log_teff + piece.shift * piece.teff_sd, math.sqrt(piece.variance) * piece.teff_sd
+            if quantity == 0:
+                centre, sd = piece.wd_mass, _BLUR * piece.step
+                mean, slope, spread = distmod_at(rows, strands, piece)
+                mean, weight = mean + slope * piece.shift, piece.probability
+                helium, single, distmod = helium + weight * piece.helium, single + piece.single, distmod + weight * mean
+                distmod_square += weight * (mean**2 + slope**2 * piece.variance + spread**2)
+                # Where an age limit holds the star away from its best Teff, that adds to its chi-square.
+                chi2 = along_strand(rows, strands, piece.row, piece.wd_mass, CHI2) + max(abs(piece.shift) - 1, 0.0) ** 2
+                if chi2 < summary[_CHI2]:
+                    summary[_CHI2], best[0], best[2] = chi2, piece.wd_mass, piece.helium
+                    best[1] = along_strand(rows, strands, piece.row, piece.wd_mass, LOG_TEFF)
+            elif quantity == 1:
+                centre, sd = log_teff, max(teff_sd, _BLUR * abs(shear(rows, piece, LOG_TEFF)))
+            else:
+                centre = cooling_root(history.cooling, piece.helium, piece.wd_mass, log_teff)
+                heavier, hotter = piece.wd_mass + piece.step / 2, log_teff + shear(rows, piece, LOG_TEFF) / 2
+                across = 2 * (cooling_root(history.cooling, piece.helium, heavier, hotter) - centre)
+                sd = (piece.roots[0] - piece.roots[2]) / (2 * SIDE) * math.sqrt(piece.variance)
+                sd = max(sd, _BLUR * abs(across), 1e-7)
+            posterior.weight[count], posterior.centre[count], posterior.sd[count] = piece.probability, centre, sd
+            count += 1
+        if quantity == 0:
+            kept = 0.0
+            for index in range(count):
+                kept += posterior.weight[index]
+            summary[_HELIUM], summary[_SINGLE], summary[_DISTMOD] = helium / kept, single / kept, distmod / kept
+            summary[_DISTMOD + 1] = math.sqrt(max(distmod_square / kept - (distmod / kept) ** 2, 0.0))
+        _quantiles(posterior, count, summary[(_MASS, _TEFF, _COOLING)[quantity] :])
 
-
-@routine
-def cell_quantiles(
-    posterior: Posterior, count: Integers, centre: Floats, width: Floats, shear: Floats, relative: bool
-) -> tuple[float, float, float]:
-    """Quantiles of a quantity given per cell, with its shear given per strip."""
-    box = 0
-    for strip in range(len(count)):
-        for cell in range(count[strip]):
-            across = shear[strip] * (centre[strip, cell] if relative else 1.0)
-            square_width = width[strip, cell] ** 2 + across**2
-            _set_box(posterior, box, centre[strip, cell], square_width, posterior.of_cell[strip, cell])
-            box += 1
-    return _quantiles(posterior, box)
-
-
-@routine
-def log_zams_quantiles(
-    posterior: Posterior, cells: Cells, strips: int, progenitors: Progenitors
-) -> tuple[float, float, float]:
-    box, table = 0, progenitors.log_zams
-    for strip in range(strips):
-        wd_mass, half_width = cells.wd_mass[strip], cells.mass_width[strip] / 2
-        node = progenitor_node(progenitors, wd_mass)
-        light = progenitor_node(progenitors, wd_mass - half_width)
-        heavy = progenitor_node(progenitors, wd_mass + half_width)
-        for k in range(lifetime_cells(progenitors)):
-            first, last = path_steps(progenitors, strip, k)
-            middle = (first + last) // 2
-            square_width = (
-                (along_path(table, node, last) - along_path(table, node, first)) ** 2
-                + (along_path(table, heavy, middle) - along_path(table, light, middle)) ** 2
-                + 12 * along_path(progenitors.log_zams_sd, node, middle) ** 2
-            )
-            _set_box(
-                posterior,
-                box,
-                _midway(table, node, first, last),
-                square_width,
-                posterior.of_lifetime[strip, k],
-            )
-            box += 1
-    return _quantiles(posterior, box)
-
-
-@routine
-def moments(posterior: Posterior, cells: Cells, strips: int) -> tuple[float, float, float, int, int]:
-    """The mean and sd of the distance modulus, the probability of helium, and the strip and cell that fit best."""
-    total = first = second = helium = 0.0
-    for strip in range(strips):
-        total += posterior.of_strip[strip]
-        helium += posterior.of_strip[strip] * cells.helium[strip]
-    best_strip = best_cell = 0
-    least = np.inf
-    for strip in range(strips):
-        for cell in range(cells.length[strip]):
-            weight, distmod = posterior.of_cell[strip, cell] / total, cells.distmod[strip, cell]
-            first += weight * distmod
-            second += weight * (distmod**2 + cells.distmod_variance[strip, cell])
-            if cells.chi2[strip, cell] < least and weight > 1e-7:
-                least, best_strip, best_cell = cells.chi2[strip, cell], strip, cell
-    return first, math.sqrt(max(second - first**2, 0.0)), helium / total, best_strip, best_cell
+    for place in range(len(ROOTS)):  # a star that is not single may have had any progenitor that suits its age
+        weight, posterior.other_weight[place], below = posterior.other_weight[place], 0.0, 0.0
+        for node in range(history.other_nodes.shape[1] if weight > 1e-5 * total else 0):
+            part, below = weight * (history.other_nodes[place, node] - below), history.other_nodes[place, node]
+            posterior.node_weight[node] += part
+            posterior.zams_sum[node] += part * nodes[ZAMS, node]
+            spread = nodes[ZAMS_BY_MASS, node] ** 2 + nodes[ZAMS_BY_LIFE, node] ** 2
+            posterior.zams_square[node] += part * (nodes[ZAMS, node] ** 2 + spread)
+    count = 0
+    for node in range(nodes.shape[1]):
+        weight = posterior.node_weight[node]
+        if weight > 1e-5 * total:
+            mean = posterior.zams_sum[node] / weight
+            variance = max(posterior.zams_square[node] / weight - mean**2 + nodes[ZAMS_SD, node] ** 2, 1e-10)
+            posterior.weight[count], posterior.centre[count], posterior.sd[count] = weight, mean, math.sqrt(variance)
+            count += 1
+        posterior.node_weight[node] = posterior.zams_sum[node] = posterior.zams_square[node] = 0.0
+    _quantiles(posterior, count, summary[_ZAMS:])

@@ -1,217 +1,243 @@
-"""A star's chi-square against mass and log Teff, with distance and extinction integrated out.
+"""A star's likelihood along one mass, with distance and extinction integrated out.
 
-Weighted by their errors, the residuals split into a best `modulus` and what is left over, the colours.
-Both are bilinear within a cell of the atmosphere table, so a few dot products between neighbouring nodes
-give the colours' chi-square exactly, anywhere, at a cost that does not grow with the number of bands.
-Along one mass it is a chain of parabolas, whose minima can all be found: no mode is missed.
+Weighted by their errors, the residuals split into a best `modulus` and what is left over, the colours. Both are
+linear in log Teff between two nodes of the atmosphere table. So chi-square is a chain of parabolas, whose minima can
+all be found. Points are then laid wherever the likelihood is not negligible.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hierwd_hpc.stars.native.numerics import LN10, between, clip, locate_even, quick_exp
-from hierwd_hpc.stars.native.tables import FIRST_MASS, MASS_NODES, MASS_STEP, Tables
-from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.physics.cooling import MASSES, log_gravity
+from hierwd_hpc.physics.forward import Physics
+from hierwd_hpc.stars.native.numerics import LN10, Record, between, clip, fields, locate_even, quick_exp
+from hierwd_hpc.stars.native.rows import LIGHTEST, MOST_ROWS
+from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import inline, routine
+from hierwd_hpc.support.errors import InputError
 
+# Stars cool fastest when they are hot, so a prior on age falls with log Teff at roughly this rate. Points are
+# weighted by that, so that a normal is fitted to the part of a broad likelihood that will matter.
+TILT = 4.0
 _PER_MAG = LN10 / 5  # change of ln(distance) per magnitude
+_MASS_STEP = float(MASSES[1] - MASSES[0])
+_MOST_TEFFS, _MOST_BANDS, MOST_POINTS = 256, 64, 128
+_DEPTH = 22.0  # of chi-square, to which a row is followed
+
+# What is known of a star besides its magnitudes. `distance` is a parallax in mas or a modulus, and `scale` is that of
+# the prior that goes with a parallax. `helium` is NaN where its prior follows Teff. Each row of `spectrum` is one more
+# residual, in standard deviations: a constant, and its factors of log Teff, log g and mass.
+STAR = np.dtype(fields("usable is_parallax distance distance_err scale av av_err helium") + fields("spectrum", 2, 4))
+
+SURFACE = np.dtype(
+    # The bands' magnitudes, their inverse variances, and the dimming of each for one standard deviation of A(V).
+    fields("mag precision dimming residual", _MOST_BANDS)
+    # The inverse of the normal equations of the modulus and the extinction.
+    + fields("modulus_var covariance reddening_var")
+    # At the table's nodes: the colours' residuals dotted with themselves and with the next node's, and the rest.
+    + fields("square with_hotter modulus misfit log_prior log_share", _MOST_TEFFS)
+    # Between the nodes: the least of -2 log likelihood, its second derivative over 2, and where its vertex is.
+    + fields("least curvature vertex", _MOST_TEFFS)
+    + fields("point_modulus point_misfit point_value", MOST_POINTS)
+    # For each row: its points, and what they are measured from. `first` and `last` are the nodes around them.
+    + fields("log_teff weight point_distmod", MOST_ROWS, MOST_POINTS)
+    + fields("wd_mass log_height chi2 distmod_sd", MOST_ROWS)
+    + fields("points first last", MOST_ROWS, kind=np.int64)
+)
 
 
-class Distance(NamedTuple):
-    """What is known of the distance apart from the photometry."""
+class Tables(NamedTuple):
+    """Both atmospheres, padded to one number of Teff."""
 
-    is_parallax: bool
-    value: float  # mas, or a distance modulus
-    error: float
-    scale: float  # pc, of the prior that goes with a parallax
-    photometric_error: float  # of the best modulus at a given mass and Teff
-
-
-class Surface(NamedTuple):
-    """Values at the nodes of an atmosphere table, flattened from (mass, teff)."""
-
-    modulus: Floats
-    misfit: Floats  # of the modulus against the Distance, in standard deviations
-    square: Floats  # dot products of the colour residuals: of a node with itself,
-    with_hotter: Floats  # with the next in Teff,
-    with_heavier: Floats  # with the next in mass,
-    crosswise: Floats  # and the sum of both diagonals
-    residual: Floats  # (band, node) scratch
-    reddening: Floats  # scratch
+    teffs: Integers  # (atmosphere,)
+    by_teff: Floats  # (atmosphere, 2, teff) log Teff, and the log of the atmosphere's prior share
+    log_g: Floats  # (atmosphere, mass, teff)
+    mag: Floats  # (atmosphere, mass + 1, teff, band) absolute magnitudes, and last A(band) / A(V)
+    extinction: Floats  # (band,) the same at 10,000 K, for the error of A(V)
 
 
-class Row(NamedTuple):
-    """Chi-square along one mass, distance included: a quadratic Bezier curve between each pair of nodes."""
-
-    at_node: Floats  # (teff,)
-    control: Floats  # (teff - 1,)
-    least: Floats  # (teff - 1,) the minimum between the nodes, within the allowed Teff
-    where: Floats  # (teff - 1,) its log Teff
-
-
-def new_surface(tables: Tables) -> Surface:
-    bands, nodes = tables.mag.shape
-    modulus, misfit, square, hotter, heavier, crosswise, reddening = np.zeros((7, nodes))
-    residual = np.zeros((bands, nodes + len(tables.log_teff) + 1))
-    return Surface(modulus, misfit, square, hotter, heavier, crosswise, residual, reddening)
-
-
-def new_row(teffs: int) -> Row:
-    return Row(*np.zeros((4, teffs)))
+@lru_cache(maxsize=8)
+def tables_for(physics: Physics, bands: tuple[str, ...]) -> Tables:
+    teffs = np.array([len(atmosphere.log_teff) for atmosphere in physics.atmospheres])
+    if teffs.max() > _MOST_TEFFS:
+        raise InputError(f"the atmosphere tables have {teffs.max()} values of Teff: give at most {_MOST_TEFFS}")
+    by_teff, log_g = np.zeros((2, 2, teffs.max())), np.zeros((2, len(MASSES), teffs.max()))
+    mag = np.zeros((2, len(MASSES) + 1, teffs.max(), len(bands)))
+    for helium, atmosphere in enumerate(physics.atmospheres):
+        log_teff, count = atmosphere.log_teff, teffs[helium]
+        share = physics.helium_share(log_teff)
+        by_teff[helium, :, :count] = log_teff, np.log(np.maximum(share if helium else 1 - share, 1e-300))
+        log_g[helium, :, :count] = log_gravity(MASSES[:, None], log_teff, bool(helium))
+        mag[helium, :-1, :count] = np.moveaxis(atmosphere.of_bands(bands), 0, -1)
+        mag[helium, -1, :count] = physics.extinction_ratios(log_teff, bands)
+    return Tables(teffs, by_teff, log_g, mag, physics.extinction_ratios(4.0, bands))
 
 
 @inline
-def against_distance(distance: Distance, modulus: float) -> tuple[float, float, float, float]:
-    """Weigh the photometric modulus against the distance data.
+def load_star(surface: Record, star: Record, mag: Floats, weight: Floats, extinction: Floats) -> None:
+    """`weight` is 1 / error, and 0 for a missing band."""
+    grey, mixed, red = 1e-6, 0.0, 1.0
+    for band in range(len(mag)):
+        precision, dimming = weight[band] ** 2, extinction[band] * star.av_err
+        surface.mag[band], surface.precision[band], surface.dimming[band] = mag[band], precision, dimming
+        grey, mixed, red = grey + precision, mixed + precision * dimming, red + precision * dimming**2
+    determinant = grey * red - mixed**2
+    surface.modulus_var, surface.reddening_var = red / determinant, grey / determinant
+    surface.covariance = -mixed / determinant
 
-    Returns the misfit in standard deviations, the log of the distance prior, and the mean and variance of
-    the true modulus. A parallax is compared as a parallax, so it may be small or negative; the photometric
-    error is carried over at the geometric mean of the two, which is right to second order.
+
+@inline
+def _against_distance(star: Record, modulus: float, variance: float) -> tuple[float, float, float]:
+    """Weigh a photometric modulus against the distance data: their misfit, and the true modulus's mean and variance.
+
+    A parallax is compared as a parallax, so it may be small or negative. The photometric error is carried over at
+    the geometric mean of the two, which is right to second order.
     """
-    variance = distance.photometric_error**2
-    if not distance.is_parallax:
-        total = variance + distance.error**2
-        mean = modulus + (distance.value - modulus) * variance / total
-        return (distance.value - modulus) / math.sqrt(total), 0.0, mean, variance * distance.error**2 / total
-    predicted = 100 * quick_exp(-_PER_MAG * modulus)
-    slope_squared = _PER_MAG**2 * predicted * max(distance.value, 0.0)
-    total = distance.error**2 + slope_squared * variance
-    slope = max(math.sqrt(slope_squared), _PER_MAG * min(predicted, distance.error))
-    mean = modulus + variance * slope * (predicted - distance.value) / (distance.error**2 + slope**2 * variance)
-    log_prior = 3 * _PER_MAG * mean - 10 * quick_exp(_PER_MAG * mean) / distance.scale
-    misfit = (predicted - distance.value) / math.sqrt(total)
-    return misfit, log_prior, mean, variance * distance.error**2 / total
+    predicted, error = 100 * quick_exp(-_PER_MAG * modulus), star.distance_err
+    slope = _PER_MAG * math.sqrt(max(predicted * star.distance, min(predicted, error) ** 2))
+    slope, gap = (slope, predicted - star.distance) if star.is_parallax else (1.0, star.distance - modulus)
+    per_sd = 1 / math.sqrt(error**2 + slope**2 * variance)
+    gain = variance * per_sd**2
+    return gap * per_sd, modulus + gain * slope * gap, gain * error**2
+
+
+@inline
+def _weigh_distances(surface: Record, star: Record, first: int, last: int) -> None:
+    for j in range(first, last + 1):
+        surface.misfit[j], distmod, _ = _against_distance(star, surface.modulus[j], surface.modulus_var)
+        prior = 3 * _PER_MAG * distmod - 10 * quick_exp(_PER_MAG * min(distmod, 100.0)) / star.scale
+        surface.log_prior[j] = surface.log_share[j] + (prior if star.is_parallax else 0.0)
+
+
+@inline
+def _fill_nodes(
+    surface: Record, tables: Tables, star: Record, helium: int, wd_mass: float, first: int, last: int
+) -> None:
+    light, heavier = locate_even((wd_mass - LIGHTEST) / _MASS_STEP, len(MASSES))
+    mag, spectrum = tables.mag[helium], star.spectrum
+    last_modulus = last_reddening = last_one = last_other = 0.0
+    for j in range(first, last + 1):
+        grey = red = square = with_cooler = 0.0
+        for band in range(mag.shape[2]):
+            model = between(mag[light, j, band], mag[light + 1, j, band], heavier)
+            residual = surface.mag[band] - model - star.av * mag[len(MASSES), j, band]
+            weighted = surface.precision[band] * residual
+            grey, red = grey + weighted, red + weighted * surface.dimming[band]
+            square, with_cooler = square + weighted * residual, with_cooler + weighted * surface.residual[band]
+            surface.residual[band] = residual
+        modulus = surface.modulus_var * grey + surface.covariance * red
+        reddening = surface.covariance * grey + surface.reddening_var * red
+        one = other = 0.0
+        if spectrum[0, 1] != 0:
+            log_teff = tables.by_teff[helium, 0, j]
+            log_g = between(tables.log_g[helium, light, j], tables.log_g[helium, light + 1, j], heavier)
+            one = spectrum[0, 0] + spectrum[0, 1] * log_teff
+            other = spectrum[1, 0] + spectrum[1, 1] * log_teff + spectrum[1, 2] * log_g + spectrum[1, 3] * wd_mass
+        surface.modulus[j] = modulus
+        surface.square[j] = square - modulus * grey - reddening * red + one**2 + other**2
+        with_cooler += one * last_one + other * last_other - last_modulus * grey - last_reddening * red
+        surface.with_hotter[max(j - 1, 0)] = with_cooler
+        last_modulus, last_reddening, last_one, last_other = modulus, reddening, one, other
 
 
 @routine
-def fill_surface(
-    surface: Surface, tables: Tables, mag: Floats, weight: Floats, av: float, av_err: float, known: Distance
-) -> Distance:
-    """`weight` is 1 / error, and 0 for a missing band. Returns `known` with the photometric error filled in."""
-    bands, nodes = tables.mag.shape
-    modulus, reddening, extinction = surface.modulus, surface.reddening, tables.typical_extinction
-
-    # Normal equations for the modulus and for the extinction's departure from its mean, in units of av_err.
-    dd = de = 0.0
-    ee = 1.0
-    for band in range(bands):
-        dd += weight[band] ** 2
-        de += weight[band] ** 2 * extinction[band] * av_err
-        ee += (weight[band] * extinction[band] * av_err) ** 2
-    determinant = dd * ee - de**2
-
-    modulus[:] = 0.0
-    reddening[:] = 0.0
-    for band in range(bands):
-        if weight[band] > 0:
-            residual, absolute, ratio = surface.residual[band], tables.mag[band], tables.extinction[band]
-            observed, share, dimming = mag[band], weight[band] ** 2 / determinant, extinction[band] * av_err
-            to_modulus, to_reddening = share * (ee - de * dimming), share * (dd * dimming - de)
-            for node in range(nodes):
-                difference = observed - absolute[node] - av * ratio[node]
-                residual[node] = difference
-                modulus[node] += to_modulus * difference
-                reddening[node] += to_reddening * difference
-
-    for products in (surface.square, surface.with_hotter, surface.with_heavier, surface.crosswise):
-        products[:] = 0.0
-    for band in range(bands):
-        if weight[band] > 0:
-            residual, scale, dimming = surface.residual[band], weight[band], extinction[band] * av_err
-            for node in range(nodes):
-                residual[node] = scale * (residual[node] - modulus[node] - dimming * reddening[node])
-            _add_products(surface, residual, len(tables.log_teff))
-    if av_err > 0:  # the extinction's own prior is one more residual
-        for node in range(nodes):
-            surface.residual[0, node] = reddening[node]
-        _add_products(surface, surface.residual[0], len(tables.log_teff))
-
-    distance = Distance(known.is_parallax, known.value, known.error, known.scale, math.sqrt(ee / determinant))
-    misfit = surface.misfit
-    for node in range(nodes):
-        misfit[node] = against_distance(distance, modulus[node])[0]
-    return distance
-
-
-@inline
-def _add_products(surface: Surface, residual: Floats, teffs: int) -> None:
-    hotter, heavier, both = residual[1:], residual[teffs:], residual[teffs + 1 :]
-    square, with_hotter = surface.square, surface.with_hotter
-    with_heavier, crosswise = surface.with_heavier, surface.crosswise
-    for node in range(len(square)):
-        square[node] += residual[node] * residual[node]
-        with_hotter[node] += residual[node] * hotter[node]
-    for node in range(len(square)):
-        with_heavier[node] += residual[node] * heavier[node]
-        crosswise[node] += residual[node] * both[node] + hotter[node] * heavier[node]
-
-
-@inline
-def mass_node(wd_mass: float, teffs: int) -> tuple[int, float]:
-    """Where the lighter of the two table masses around `wd_mass` starts, and the weight of the heavier."""
-    index, fraction = locate_even((wd_mass - FIRST_MASS) / MASS_STEP, MASS_NODES)
-    return index * teffs, fraction
-
-
-@inline
-def _blend(light: float, mixed: float, heavy: float, fraction: float) -> float:
-    return between(between(light, mixed, fraction), between(mixed, heavy, fraction), fraction)
-
-
-@inline
-def modulus_at(surface: Surface, node: int, teffs: int, heavier: float, hotter: float) -> float:
-    light = between(surface.modulus[node], surface.modulus[node + 1], hotter)
-    return between(light, between(surface.modulus[node + teffs], surface.modulus[node + teffs + 1], hotter), heavier)
-
-
-@inline
-def colour_chi2(surface: Surface, node: int, teffs: int, heavier: float, hotter: float) -> float:
-    square, across, along = surface.square, surface.with_heavier, surface.with_hotter
-    cool = _blend(square[node], across[node], square[node + teffs], heavier)
-    control = _blend(along[node], surface.crosswise[node] / 2, along[node + teffs], heavier)
-    hot = _blend(square[node + 1], across[node + 1], square[node + teffs + 1], heavier)
-    return _blend(cool, control, hot, hotter)
-
-
-@inline
-def fill_row(row: Row, surface: Surface, log_teff: Floats, wd_mass: float, coolest: float, hottest: float) -> int:
-    """Chi-square along one mass between two log Teff. Returns the interval with the least."""
-    teffs = len(log_teff)
-    start, heavier = mass_node(wd_mass, teffs)
-    light, heavy = slice(start, start + teffs), slice(start + teffs, start + 2 * teffs)
-    at_node, control, least, where = row
-
-    misfit, low, high = where, surface.misfit[light], surface.misfit[heavy]
-    for j in range(teffs):
-        misfit[j] = between(low[j], high[j], heavier)
-    low, mixed, high = surface.square[light], surface.with_heavier[light], surface.square[heavy]
-    for j in range(teffs):
-        at_node[j] = _blend(low[j], mixed[j], high[j], heavier) + misfit[j] ** 2
-    low, mixed, high = surface.with_hotter[light], surface.crosswise[light], surface.with_hotter[heavy]
-    for j in range(teffs - 1):
-        control[j] = _blend(low[j], mixed[j] / 2, high[j], heavier) + misfit[j] * misfit[j + 1]
-
-    for j in range(teffs - 1):
-        width = log_teff[j + 1] - log_teff[j]
-        curvature = max(at_node[j] - 2 * control[j] + at_node[j + 1], 1e-9)
-        low_end, high_end = max(log_teff[j], coolest), min(log_teff[j + 1], hottest)
-        where[j] = clip(log_teff[j] + width * (at_node[j] - control[j]) / curvature, low_end, high_end)
-        value = _blend(at_node[j], control[j], at_node[j + 1], (where[j] - log_teff[j]) / width)
-        least[j] = value if low_end <= high_end else np.inf
-    best = 0
-    lowest = least[0]
-    for j in range(1, teffs - 1):
-        if least[j] < lowest:
-            best, lowest = j, least[j]
+def scan(surface: Record, tables: Tables, star: Record, helium: int, wd_mass: float, first: int, last: int) -> int:
+    """The parabolas of one mass between two nodes. Returns the interval with the least."""
+    first = max(first, 0)
+    _fill_nodes(surface, tables, star, helium, wd_mass, first, last)
+    _weigh_distances(surface, star, first, last)
+    for j in range(first, last):
+        cool = surface.square[j] + surface.misfit[j] ** 2
+        mixed = surface.with_hotter[j] + surface.misfit[j] * surface.misfit[j + 1]
+        curvature = max(cool - 2 * mixed + surface.square[j + 1] + surface.misfit[j + 1] ** 2, 1e-9)
+        vertex = (cool - mixed + surface.log_prior[j + 1] - surface.log_prior[j]) / curvature
+        along = clip(vertex, 0.0, 1.0)
+        surface.least[j] = cool - 2 * surface.log_prior[j] + curvature * along * (along - 2 * vertex)
+        surface.curvature[j], surface.vertex[j] = curvature, vertex
+    best = first
+    for j in range(first, last):
+        if surface.least[j] < surface.least[best]:
+            best = j
     return best
 
 
 @inline
-def span_below(row: Row, log_teff: Floats, j: int, level: float) -> tuple[float, float]:
-    """The log Teff between which interval j's parabola, carried on past its nodes, is below `level`."""
-    curvature = max(row.at_node[j] - 2 * row.control[j] + row.at_node[j + 1], 1e-9)
-    vertex = (row.at_node[j] - row.control[j]) / curvature
-    half = math.sqrt(max(vertex**2 + (level - row.at_node[j]) / curvature, 0.0))
-    return between(log_teff[j], log_teff[j + 1], vertex - half), between(log_teff[j], log_teff[j + 1], vertex + half)
+def plausible_colours(surface: Record, teffs: int) -> tuple[int, int]:
+    """After a scan of all Teff: the first and last node of those where the colours might fit at some mass."""
+    lowest = np.inf
+    for j in range(teffs - 1):
+        cool = surface.square[j]
+        fall, curvature = cool - surface.with_hotter[j], cool - 2 * surface.with_hotter[j] + surface.square[j + 1]
+        along = clip(fall / max(curvature, 1e-9), 0.0, 1.0)
+        surface.least[j] = cool + along * (curvature * along - 2 * fall)
+        lowest = min(lowest, surface.least[j])
+    first, last = teffs - 2, 1
+    for j in range(teffs - 1):
+        if surface.least[j] < 2 * max(lowest, 0.0) + 40:
+            first, last = min(first, j), max(last, j + 1)
+    return first, last
+
+
+@inline
+def _span(surface: Record, nodes: Floats, j: int, level: float) -> tuple[float, float]:
+    """The log Teff between which interval j is below `level`."""
+    vertex = surface.vertex[j]
+    half = math.sqrt((level - surface.least[j]) / surface.curvature[j] + (vertex - clip(vertex, 0.0, 1.0)) ** 2)
+    return between(nodes[j], nodes[j + 1], max(vertex - half, 0.0)), between(
+        nodes[j], nodes[j + 1], min(vertex + half, 1.0)
+    )
+
+
+@routine
+def lay_points(surface: Record, star: Record, nodes: Floats, row: int, best: int, first: int, last: int) -> None:
+    """After a scan: even points over each stretch of Teff that matters, with their weights."""
+    row, best, count, j = max(row, 0), max(best, 0), 0, max(first, 0)
+    level = surface.least[best] + _DEPTH + 1e-9 * abs(surface.least[best])
+    surface.first[row], surface.last[row] = best, best + 1
+    while j < last:
+        start = j
+        while j < last and surface.least[j] < level:
+            j += 1
+            if surface.square[j] + surface.misfit[j] ** 2 - 2 * surface.log_prior[j] > level:
+                break
+        if j == start:
+            j += 1
+            continue
+        surface.first[row], surface.last[row] = min(surface.first[row], start), max(surface.last[row], j)
+        low, high = _span(surface, nodes, start, level)[0], _span(surface, nodes, j - 1, level)[1]
+        # One parabola needs few points. A longer stretch may hide sharper features.
+        room = MOST_POINTS - count - (12 if j <= best else 0)
+        points = min(12 if j - start < 4 else min(4 * (j - start), 64), room)
+        step, k = max(high - low, 1e-9) / max(points, 1), start
+        for point in range(count, count + points):
+            log_teff = low + (point - count + 0.5) * step
+            while k < j - 1 and nodes[k + 1] < log_teff:
+                k += 1
+            along = (log_teff - nodes[k]) / (nodes[k + 1] - nodes[k])
+            cool, hot = (
+                between(surface.square[k], surface.with_hotter[k], along),
+                between(surface.with_hotter[k], surface.square[k + 1], along),
+            )
+            log_prior = between(surface.log_prior[k], surface.log_prior[k + 1], along)
+            surface.point_value[point] = between(cool, hot, along) - 2 * log_prior
+            surface.point_modulus[point] = between(surface.modulus[k], surface.modulus[k + 1], along)
+            surface.point_misfit[point] = between(surface.misfit[k], surface.misfit[k + 1], along)
+            surface.log_teff[row, point], surface.weight[row, point] = log_teff, step
+        count += points
+
+    for point in range(count):
+        # The misfit is not quite linear between the nodes. That matters only where it is small.
+        linear = surface.point_misfit[point]
+        exact, distmod, _ = _against_distance(star, surface.point_modulus[point], surface.modulus_var)
+        surface.point_distmod[row, point] = distmod
+        value = surface.point_value[point] + between(linear, exact, 1 / (1 + (linear / 8) ** 4)) ** 2
+        exponent = clip((surface.least[best] - value) / 2, -100.0, 100.0) - TILT * surface.log_teff[row, point]
+        surface.weight[row, point] *= quick_exp(exponent)
+    along = clip(surface.vertex[best], 0.0, 1.0)
+    surface.points[row], surface.log_height[row] = count, -surface.least[best] / 2
+    surface.chi2[row] = surface.least[best] + 2 * between(surface.log_prior[best], surface.log_prior[best + 1], along)
+    modulus = between(surface.modulus[best], surface.modulus[best + 1], along)
+    surface.distmod_sd[row] = math.sqrt(_against_distance(star, modulus, surface.modulus_var)[2])
