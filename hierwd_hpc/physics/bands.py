@@ -65,3 +65,16 @@ BANDS = {
 SDSS_TO_AB = {"sdss_u": -0.040, "sdss_i": 0.015, "sdss_z": 0.030}
 # SDSS magnitudes are asinh, softened by these fluxes, in units of magnitude 0 (Lupton et al. 1999).
 SDSS_SOFTENING = {"sdss_u": 1.4e-10, "sdss_g": 0.9e-10, "sdss_r": 1.2e-10, "sdss_i": 1.8e-10, "sdss_z": 7.4e-10}
+
+_SURVEYS = {"gaia2": "Gaia DR2", "ps1": "Pan-STARRS", "stromgren": "Strömgren"}
+_SURVEYS |= {survey: survey.title() for survey in ("gaia", "johnson", "cousins")}
+
+
+def band_words(band: str) -> tuple[str, str]:
+    """Its survey and its filter as an astronomer writes them: ("Pan-STARRS", "g"), ("Gaia", "BP")."""
+    survey, name = band.split("_")
+    if survey == "irac":
+        name = f"[{BANDS[band].base9[1:]}]"
+    elif survey not in ("sdss", "ps1", "stromgren"):
+        name = name.upper().replace("KS", "Ks")
+    return _SURVEYS.get(survey, survey.upper()), name
