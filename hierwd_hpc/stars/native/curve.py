@@ -12,6 +12,7 @@ import numpy as np
 from hierwd_hpc.stars.native.history import (
     LIFE,
     LIFE_BY_MASS,
+    LIFE_SKEW,
     LIFE_VAR,
     MASS,
     MOST_NODES,
@@ -32,8 +33,8 @@ _SKEWED, _PART_WIDTH = 0.3, 0.55
 _PARTS = np.linspace(-3, 3, 9)
 _SHARES = np.exp(-(_PARTS**2) / (2 - 2 * _PART_WIDTH**2)) / np.exp(-(_PARTS**2) / (2 - 2 * _PART_WIDTH**2)).sum()
 
-# For each node: the sums of the weights, of the first three powers of age, and of the pairs' own variances.
-BLOBS = np.dtype(fields("weight first second third own", MOST_NODES) + fields("others", len(ROOTS)))
+# For each node: the sums of the weights, and of the first three powers of age.
+BLOBS = np.dtype(fields("weight first second third", MOST_NODES) + fields("others", len(ROOTS)))
 
 
 @inline
@@ -86,9 +87,9 @@ def _flush(ladder: Floats, blobs: Record, history: History, first: int, end: int
     for node in range(first, end):
         weight = blobs.weight[node] + 1e-300
         age = max(blobs.first[node] / weight, 1e-3)
-        # Moments in units of the mean. Each pair is taken to be normal in its root, and so is a little skewed in age.
-        spread, own = clip(blobs.second[node] / (weight * age**2) - 1, 1e-12, 1.0), blobs.own[node] / (weight * age**2)
-        third = blobs.third[node] / (weight * age**3) - 3 * spread - 1 - 2.25 * (spread**2 - own**2)
+        # Moments in units of the mean. The third is that of the root, in which the blob is drawn.
+        spread = clip(blobs.second[node] / (weight * age**2) - 1, 1e-12, 1.0)
+        third = blobs.third[node] / (weight * age**3) - 3 * spread - 1 - 2.25 * spread**2
         root, width = math.sqrt(math.sqrt(age)) * (1 - 3 / 32 * spread), math.sqrt(spread)
         sd = root * width / 4
         z, side = inside_limits(history, root, sd)
@@ -107,7 +108,7 @@ def _flush(ladder: Floats, blobs: Record, history: History, first: int, end: int
             for part in range(parts):
                 share, offset, width = _part_of_skewed(skewness, part) if parts > 1 else (1.0, 0.0, 1.0)
                 _draw(ladder, bins, share * weight * per_root, centre + offset * sd, width * sd)
-        blobs.weight[node] = blobs.first[node] = blobs.second[node] = blobs.third[node] = blobs.own[node] = 0.0
+        blobs.weight[node] = blobs.first[node] = blobs.second[node] = blobs.third[node] = 0.0
     return most, most_inside
 
 
@@ -128,8 +129,7 @@ def fill_curve(ladder: Floats, pieces: np.ndarray, nodes: Floats, history: Histo
             blobs.weight[node] += weight
             blobs.first[node] += weight * age
             blobs.second[node] += weight * (age**2 + variance)
-            blobs.third[node] += weight * age * (age**2 + 3 * variance)
-            blobs.own[node] += weight * variance
+            blobs.third[node] += weight * (age * (age**2 + 3 * variance) + piece.cooling_skew + nodes[LIFE_SKEW, node])
         for side in range(3):
             place, along = locate_even(piece.roots[side] / ROOT_SPACING, len(ROOTS))
             blobs.others[place] += piece.others[side] * (1 - along)

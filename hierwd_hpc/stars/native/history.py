@@ -35,8 +35,8 @@ MOST_NODES = 1536
 
 # The rows of `nodes`. Each quantity has a mean, a change for one standard deviation of those before it, and a spread
 # that is left. The weight is per Msun, for each star born. The lifetime is in Gyr, and the last is [Fe/H]'s score.
-WEIGHT, MASS, PER_MASS_SD, LIFE, LIFE_BY_MASS, LIFE_VAR = range(6)
-ZAMS, ZAMS_BY_MASS, ZAMS_BY_LIFE, ZAMS_SD, SCORE, SCORE_BY_MASS, SCORE_BY_LIFE, SCORE_SD = range(6, 14)
+WEIGHT, MASS, PER_MASS_SD, LIFE, LIFE_BY_MASS, LIFE_VAR, LIFE_SKEW = range(7)
+ZAMS, ZAMS_BY_MASS, ZAMS_BY_LIFE, ZAMS_SD, SCORE, SCORE_BY_MASS, SCORE_BY_LIFE, SCORE_SD = range(7, 15)
 # The rows of `by_mass`: roughly the log prior; the longest step in mass that resolves the nodes; the first node that
 # matters and the one after the last; and the density of stars that are not single.
 LOG_PRIOR, STEP, FIRST_NODE, END_NODE, OTHERS = range(5)
@@ -144,6 +144,7 @@ def nodes_for(physics: Physics, feh: Floats, feh_err: Floats) -> Floats:
     life_var = np.maximum(mean(life**2) - life_by_mass**2, (1e-4 * means[1]) ** 2)
     imf = np.exp(-0.5 * ((log_zams[:, None] - IMF_MEAN) / IMF_SD) ** 2) * spacing / (IMF_SD * ROOT_2PI)
     rows = [imf * shares / (mass_sd * ROOT_2PI), means[0], 1 / mass_sd, means[1], life_by_mass, life_var]
+    rows.append(2.25 * life_var**2 / means[1])  # the third moment of a lifetime that is normal in its root
     for centre, offset in ((means[2], zams), (means[3], score)):
         by_mass = mean(offset * mass) / mass_sd
         by_life = (mean(offset * life) - by_mass * life_by_mass) / np.sqrt(life_var)

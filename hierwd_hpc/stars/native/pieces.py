@@ -39,8 +39,9 @@ MOST_PIECES = 2**15
 SIDE = math.sqrt(3)  # three points at 0 and +-SIDE, weighted 2/3 and 1/6, integrate a normal to fifth order
 
 PIECE = np.dtype(
-    # Its weight is `scale` times exp(`log_weight`). The cooling age, in Gyr, changes by `cooling_sd` for `teff_sd`.
-    fields("wd_mass step log_weight scale log_teff teff_sd cooling_age cooling_sd")
+    # Its weight is `scale` times exp(`log_weight`). The cooling age, in Gyr, changes by `cooling_sd` for `teff_sd`,
+    # and `cooling_skew` is its third moment.
+    fields("wd_mass step log_weight scale log_teff teff_sd cooling_age cooling_sd cooling_skew")
     + fields("roots others", 3)  # at three points in Teff: the cooling age's root, and the weight if not single
     # `row` is the one below it. `ends_slice` marks the last step. The nodes that matter run from `first` to `end`.
     + fields("helium row ends_slice first end", kind=np.int64)
@@ -149,6 +150,7 @@ def _place(piece: Record, history: History, log_teff: float, sd: float) -> None:
     bend = clip((hot - 2 * middle + cool) / (6 * slope), -0.25, 0.25)  # the quadratic term, over the slope
     piece.log_teff, piece.teff_sd = log_teff + 2 * bend * sd, sd
     piece.cooling_age, piece.cooling_sd = max(middle + 3 * bend * slope, 0.0), slope
+    piece.cooling_skew = 6 * bend * slope**3
     piece.scale *= -slope / sd
     position = (piece.wd_mass - LIGHTEST) / MASS_SPACING
     others = look_up(history.by_mass[OTHERS], position) * piece.scale * quick_exp(piece.log_weight)
@@ -175,7 +177,7 @@ def cut(pieces: np.ndarray, rows: Floats, strands: Record, history: History, dep
         start, end, best = strands.start[strand], strands.end[strand], strands.best[strand]
         width = quick_exp(along_strand(rows, strands, _row_below(rows, start, end, best), best, LOG_WIDTH))
         # The slices are `narrow` of the strand's width, and their centres make up the rest of its variance.
-        narrow = 1.0 if width * fineness < 0.012 else clip(0.015 / (width * fineness), 0.25, 0.6)
+        narrow = 1.0 if width * fineness < 0.012 else clip(0.015 / (width * fineness), 0.1 / fineness, 0.6)
         scatter = math.sqrt(1 - narrow**2)
         reach = 0 if narrow == 1 else int(2.3 / narrow + 0.5)
         room = MOST_PIECES // (strands.count * (2 * reach + 1)) - 2
