@@ -13,7 +13,8 @@ from contextlib import contextmanager
 
 from hierwd_hpc.cli.commands import COMMANDS
 from hierwd_hpc.cli.flags import Parser, engine_choice, keywords
-from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.support.advice import AT_PROMPT
+from hierwd_hpc.support.errors import HierwdError, InputError, full_disk
 from hierwd_hpc.support.version import __version__
 
 
@@ -37,8 +38,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as under `head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (HierwdError, OSError) as error:
+    except HierwdError as error:
         return _fail(error, 1)
+    except OSError as error:
+        return _fail(full_disk(error) or error, 1)
     except MemoryError:
         return _fail("out of memory: lower --workers, --draws or --block-size", 1)
     except KeyboardInterrupt:
@@ -62,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
 
 @contextmanager
 def _as_a_command() -> Iterator[None]:
-    """Warnings go to standard error, and SIGTERM acts as Ctrl-C does."""
+    """Messages name flags, warnings go to standard error, and SIGTERM acts as Ctrl-C does."""
     logger, handler = logging.getLogger("hierwd_hpc"), logging.StreamHandler()
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     logger.addHandler(handler)
@@ -71,9 +74,11 @@ def _as_a_command() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")  # for names that the terminal cannot show
     in_main = threading.current_thread() is threading.main_thread()
     usual = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    before = AT_PROMPT.set(True)
     try:
         yield
     finally:
+        AT_PROMPT.reset(before)
         logger.removeHandler(handler)
         if usual is not None:
             signal.signal(signal.SIGTERM, usual)

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from hierwd_hpc.cluster.config import read_cluster
 from hierwd_hpc.cluster.kinds import Batch, Local
 from hierwd_hpc.cluster.progress import Progress
-from hierwd_hpc.cluster.tasks import ATTEMPTS, Outcome, Requirement, TasksFailed, Work, full_disk
+from hierwd_hpc.cluster.tasks import ATTEMPTS, Outcome, Requirement, TasksFailed, Work
+from hierwd_hpc.support.errors import full_disk
 
 if TYPE_CHECKING:
     from hierwd_hpc.cluster.connection import Connection

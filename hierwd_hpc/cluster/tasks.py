@@ -1,6 +1,5 @@
 """One attempt at one task. The same code runs in the driver and on every worker."""
 
-import errno
 import pickle
 import platform
 import traceback
@@ -12,10 +11,9 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from hierwd_hpc.support.errors import HierwdError, InputError
+from hierwd_hpc.support.errors import HierwdError, InputError, full_disk
 
 ATTEMPTS = 3
-_NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 
 
 class TasksFailed(HierwdError):
@@ -74,19 +72,6 @@ def describe(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {text}{place}"
-
-
-def full_disk(error: BaseException | None) -> HierwdError | None:
-    """What to tell the user, if `error` comes of a write that found no room."""
-    while error is not None:
-        if isinstance(error, OSError) and error.errno in _NO_ROOM:
-            where = f" while writing {error.filename}" if error.filename else ""
-            return HierwdError(
-                f"the disk or the quota is full{where} ({error.strerror}). "
-                "Finished blocks are kept: make room and run again"
-            )
-        error = error.__cause__
-    return None
 
 
 class Work:

@@ -9,7 +9,17 @@ from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.physics.model import Evolution, Model
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.study.options import DEFAULT_PRESET, StudyOptions
-from hierwd_hpc.support.options import COMMA_SEPARATED, SEEDS, Arguments, FilePath, Options, argument, borrowed, option
+from hierwd_hpc.support.options import (
+    COMMA_SEPARATED,
+    SEEDS,
+    Arguments,
+    FilePath,
+    Options,
+    argument,
+    as_keywords,
+    borrowed,
+    option,
+)
 
 if TYPE_CHECKING:
     from hierwd_hpc.cluster import Runner
@@ -27,7 +37,7 @@ class Computing(Options, title="computing"):
 
     def tell(self, line: str) -> None:
         if self.progress:
-            print(line, file=sys.stderr)
+            print(as_keywords(line, type(self)), file=sys.stderr)
 
     def runner(self) -> "Runner":
         from hierwd_hpc.cluster import Runner
@@ -48,7 +58,9 @@ class ExampleArguments(Arguments):
 
 class FitArguments(Arguments, Computing, Model, ReadOptions, PoolOptions, EngineChoice):
     catalogue: Any = argument("a table of photometry, in any usual format", "CATALOGUE")
-    out: FilePath = argument("the Zarr store to write, or to resume", "RUN", flag="--out")
+    out: FilePath | None = argument(
+        "the Zarr store to write, or to resume", "RUN", flag="--out", default=None, parsing=_REQUIRED
+    )
     _: KW_ONLY
     draws: int = option(1000, "to store for each star", "N", within=(0, 1_000_000), common=True)
     seed: int = option(0, "of the draws, the samplers and the bootstrap", "N", within=SEEDS)

@@ -12,12 +12,14 @@ from hierwd_hpc.commands.arguments import ExportArguments
 from hierwd_hpc.commands.pool.groups import group_labels
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.stars.chains import res_text
+from hierwd_hpc.stars.columns import fit_columns
 from hierwd_hpc.stars.curves import AGE_SUMMARY
-from hierwd_hpc.stars.flags import NOT_FITTED, flag_names
+from hierwd_hpc.stars.flags import NOT_FITTED
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.notes import star_notes
 from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.support.options import takes
+from hierwd_hpc.support.options import advising, takes
 from hierwd_hpc.support.outputs import check_replaceable, written_whole
 from hierwd_hpc.support.text import LEVELS
 from hierwd_hpc.tables.kinds import as_kind, kinds_of
@@ -48,8 +50,9 @@ def export(arguments: ExportArguments) -> None:
     write_table(table, itertools.chain([first], blocks), units=_units(first), rows=len(store))
 
 
+@advising()
 def star_table(run: str | os.PathLike[str]) -> "Table":
-    """The table of `export`, in memory."""
+    """The table of `export`, in memory. `run` is a store, or what `fit` or `pool` returned."""
     from astropy.table import Table
 
     store = RunStore.finished(run)
@@ -90,26 +93,17 @@ def _units(columns: dict[str, np.ndarray]) -> dict[str, str]:
 
 def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
     pooled: dict[str, Floats | Strings] = {}
-    for method, found in store.populations().items():
+    populations = store.populations()
+    for method, found in populations.items():
         pooled |= {
             f"{method.replace('-', '_')}_{name}": values for name, values in _pooled(store, method, found).items()
         }
     kinds = kinds_of(map(store.extra, store.blocks))
     for block in store.blocks:
-        fits, flags = store.summary(block), store.flags(block)
-        spelled = {bits: "|".join(flag_names(bits)) for bits in np.unique(flags).tolist()}
-        columns: dict[str, np.ndarray] = {
-            "name": store.read("star", block),
-            "flags": np.array([spelled[bits] for bits in flags.tolist()], dtype=object),
-            "chi2": fits.pop("chi2"),
-            **{name: fits.pop(name) for name in AGE_SUMMARY},
-        }
-        columns |= {f"age_gyr_{level}": gyr(columns[f"log_age_{level}"]) for level in LEVELS}
-        columns |= fits | {"n_bands": np.nan_to_num(fits["n_bands"]).astype(np.int32)}
-        if "p_single" in fits:
-            columns["dropped_bands"] = store.dropped_bands(block)
+        alone = store.flags(block), store.summary(block), store.dropped_bands(block)
+        columns = fit_columns(store.read("star", block), *alone)
         columns |= {name: values[store.rows(block)] for name, values in pooled.items()}
-        columns["note"] = store.read("stars/note", block)
+        columns["note"] = star_notes(store, block, populations)
         taken = {name.lower() for name in columns}
         extra = {name: as_kind(texts, kinds[name]) for name, texts in store.extra(block).items()}
         yield columns | {f"input_{name}" if name.lower() in taken else name: extra[name] for name in extra}

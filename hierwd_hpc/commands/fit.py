@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,7 +20,8 @@ from hierwd_hpc.commands.pool.populations import resolved
 from hierwd_hpc.commands.pool.run import pool_store
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import FIRST_RELEASE, Model
-from hierwd_hpc.population.options import PoolOptions
+from hierwd_hpc.population.options import PoolOptions, TooFewStars
+from hierwd_hpc.report.result import TemporaryRun
 from hierwd_hpc.report.summary import PartSummary, Summary, summarise_store
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.photometry import Stars
@@ -32,20 +34,25 @@ from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import free_bytes
 
 _DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
+_ASKS_TO_POOL = {"methods", "algorithm", "population", "by"}  # without these, too few stars to pool is no error
 
 
 @takes(FitArguments)
 def fit(arguments: FitArguments) -> Summary:
     """Fit every star of a catalogue, pool their ages, store it all at `out`, and return the summary.
 
-    `catalogue` is a file, an astropy Table, a pandas DataFrame or a dict of columns. `cluster` may also be a Dask
-    `Client`, and `engine` a `Base9(...)` or a fitter. A change to the model replaces the value of the `preset`.
+    `catalogue` is a file, an astropy Table, a pandas DataFrame, a dict of columns or a list of dicts. `cluster` may
+    also be a Dask `Client`, and `engine` a `Base9(...)` or a fitter. A change to the model replaces the value of the
+    `preset`. With no `out`, the store is a temporary one that lasts as long as the summary.
 
     The same call again resumes an unfinished store. A store of other input or settings is refused unless
     `overwrite` is set. With `part`, only that share is fitted, and the summary holds just `part` and `blocks`.
     """
+    if arguments.out is None and (arguments.cluster is not None or arguments.part):
+        raise InputError("a run on a cluster or in parts needs a place that all its jobs can reach: give --out")
+    temporary = TemporaryRun() if arguments.out is None else None
     with arguments.runner() as runner:
-        job, pooling = _prepare(arguments)
+        job, pooling = _prepare(arguments, temporary)
         for line in job.attrs["reading"]:
             arguments.tell(line)
         return job.run(runner, pooling, overwrite=arguments.overwrite, tell=arguments.tell)
@@ -58,7 +65,7 @@ def plan(arguments: FitArguments) -> dict[str, Any]:
     Returns `reading`, `stars`, `blocks`, `pending_blocks`, `store_bytes`, `free_bytes` and `job_script`.
     """
     script = arguments.runner().job_script()
-    job = _prepare(arguments)[0]
+    job = _prepare(arguments, TemporaryRun() if arguments.out is None else None)[0]
     blocks, pending = job.blocks(arguments.overwrite)
     sizes = {"store_bytes": job.expected_bytes, "free_bytes": free_bytes(job.out)}
     counts = {"stars": len(job.stars), "blocks": blocks, "pending_blocks": pending}
@@ -78,6 +85,7 @@ class Job:
     block_size: int
     attrs: Mapping[str, Any]  # for the store: the catalogue's name and checksum, and how it was read
     part: Part | None = None  # of a job array
+    must_pool: bool = True
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -118,7 +126,8 @@ class Job:
             if self.part:
                 counts = {"total": len(store.blocks), "share": len(self.part.share(store.blocks))}
                 return PartSummary(part=str(self.part), blocks=counts)
-            pool_store(store, pooling, runner, engine=self.engine)
+            with suppress(*() if self.must_pool else (TooFewStars,)):
+                pool_store(store, pooling, runner, engine=self.engine)
             return summarise_store(store)
 
     def _lay_out(self, path: Path) -> None:
@@ -134,9 +143,9 @@ def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
     store.write_fits(block, fits)
 
 
-def _model(arguments: FitArguments) -> Model:
+def _model(arguments: FitArguments, out: Path) -> Model:
     """The command that began a store of format 1 goes on with the model that it meant then."""
-    given, out = arguments.given(Model), Path(arguments.out).expanduser()
+    given = arguments.given(Model)
     resumes = not arguments.overwrite and kind_of(out) == RunStore.KIND
     if resumes and RunStore(out).attrs["format_version"] == 1 and not Model.from_preset(**given).follows_paper:
         arguments.tell(f"{out} has format 1, so it keeps the first release's model: --overwrite fits today's")
@@ -144,14 +153,15 @@ def _model(arguments: FitArguments) -> Model:
     return Model.from_preset(**given)
 
 
-def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
+def _prepare(arguments: FitArguments, temporary: TemporaryRun | None) -> tuple[Job, PoolOptions]:
     """Check everything that can be checked before any work is done."""
     part = None if arguments.part is None else Part.parse(arguments.part)
     if part and arguments.overwrite:
         raise InputError("with --overwrite each part would replace the others' work: remove the run first")
-    model, reading = _model(arguments), ReadOptions(**arguments.given(ReadOptions))
+    out = temporary.path if temporary else Path(arguments.out or "").expanduser()
+    model, reading = _model(arguments, out), ReadOptions(**arguments.given(ReadOptions))
     pooling = PoolOptions(**arguments.given(PoolOptions))
-    physics, out = load_physics(model), Path(arguments.out).expanduser()
+    physics = load_physics(model)
     engine, draws = make_engine(arguments.engine, model, RunStore.log_folder(out)), arguments.draws
     block_size = arguments.block_size
     if block_size is None:
@@ -164,6 +174,7 @@ def _prepare(arguments: FitArguments) -> tuple[Job, PoolOptions]:
     if hasattr(engine, "require_bands"):  # an outside program may know fewer
         engine.require_bands(read.stars.bands, read.source)
     pooling = resolved(pooling, model, draws=draws)
-    pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
+    if must_pool := bool(_ASKS_TO_POOL & arguments.given(PoolOptions).keys()):
+        pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
     attrs = {"source": read.source, "sha256": read.sha256, "options": reading.as_dict(), "reading": read.reading}
-    return Job(read.stars, model, engine, out, draws, arguments.seed, block_size, attrs, part), pooling
+    return Job(read.stars, model, engine, out, draws, arguments.seed, block_size, attrs, part, must_pool), pooling

@@ -5,12 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hierwd_hpc.report.result import TemporaryRun
 from hierwd_hpc.store import BlockStore, RunStore
+from hierwd_hpc.support.options import advising
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
+_OPENED: set[object] = set()  # temporary runs, which must outlive their results since a tree reads lazily
 
+
+@advising()
 def status(run: str | os.PathLike[str]) -> dict[str, Any]:
     """The progress of a run or a study, even while it is going on.
 
@@ -36,12 +41,14 @@ def status(run: str | os.PathLike[str]) -> dict[str, Any]:
     }
 
 
+@advising()
 def open_run(run: str | os.PathLike[str]) -> "DataTree":
     """A finished run or study as an xarray DataTree, read lazily. docs/store.md lists its groups."""
     import xarray
 
     store = BlockStore.of_any_kind(run)
     store.require_finished()
+    _OPENED.add(TemporaryRun.at(store.path))
     tree = xarray.open_datatree(store.path, engine="zarr", consolidated=False)
     if store.attrs["hierwd_store"] == RunStore.KIND and "likelihood" not in tree["curves"]:
         tree["curves/likelihood"] = xarray.DataArray(_curves_on_demand(RunStore(store.path)), dims=("star", "age"))

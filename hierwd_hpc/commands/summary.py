@@ -2,9 +2,10 @@
 
 from hierwd_hpc.report.summary import Summary, log_warnings, summarise_store
 from hierwd_hpc.store import RunStore
-from hierwd_hpc.support.options import FilePath
+from hierwd_hpc.support.options import FilePath, advising
 
 
+@advising()
 def summary(run: FilePath) -> Summary:
     """The counts of stars and flags, each pooled population, and the settings of a finished run. Logs its warnings."""
     store = RunStore.finished(run)

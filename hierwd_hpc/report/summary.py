@@ -2,13 +2,17 @@
 
 import logging
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
 from hierwd_hpc.population.derived import gyr
-from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names
+from hierwd_hpc.population.options import FEWEST_STARS
+from hierwd_hpc.report.result import RunResult
+from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names, untrusted
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.notes import star_notes
+from hierwd_hpc.support.arrays import Integers
 from hierwd_hpc.support.text import LEVELS, columns, counted, interval, listed, printable
 
 _LISTED = 20  # stars or groups in the table
@@ -26,29 +30,27 @@ _ROWS = {
 }
 
 
-class Summary(dict[str, Any]):
+class Summary(RunResult):
     """What `hierwd summary --json` prints. As text it is the table that `hierwd summary` prints."""
 
     star_rows: Sequence[Sequence[str]] = ()
+    star_notes: Sequence[str] = ()
 
-    def __str__(self) -> str:
-        parts = [_overview(self), columns(self.star_rows)]
+    def _paragraphs(self) -> Iterable[Iterable[str]]:
+        parts = [_overview(self), columns(self.star_rows), self.star_notes, _wrapped(self.get("no_population", ""), "")]
         parts += [_population(name, found) for name, found in self["population"].items()]
         parts += [_groups(name, found) for name, found in self.get("groups", {}).items()]
         parts += [_sensitivity(name, found) for name, found in self.get("sensitivity", {}).items()]
-        return "\n\n".join(text for part in parts if (text := "\n".join(part)))
-
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        printer.text(str(self))
+        return parts
 
 
 class PartSummary(Summary):
     """What one part of a job array did: its `part`, and the `total` of `blocks` with its `share` of them."""
 
-    def __str__(self) -> str:
+    def _paragraphs(self) -> Iterable[Iterable[str]]:
         done = "Part {} is done: {share:,} of the {total:,} blocks.".format(self["part"], **self["blocks"])
         advice = "" if self["blocks"]["share"] else " Give fewer parts or a smaller --block-size."
-        return f"{done}{advice} When all parts have ended, run the same command without --part."
+        return [[f"{done}{advice} When all parts have ended, run the same command without --part."]]
 
 
 def summarise_store(store: RunStore) -> Summary:
@@ -64,6 +66,9 @@ def summarise_store(store: RunStore) -> Summary:
         },
         population={name: each for name, each in populations.items() if "groups" not in each},
     )
+    found.lead_to(store.path)
+    if not populations and (reason := _too_few(store, flags)):
+        found["no_population"] = reason
     if grouped := {name: each for name, each in populations.items() if "groups" in each}:
         found["groups"] = grouped
     if varied := {name: each for name in populations if (each := _current_sensitivity(store, name, populations))}:
@@ -71,7 +76,21 @@ def summarise_store(store: RunStore) -> Summary:
     found |= {key: store.attrs.get(key) for key in ("source", "settings", "created", "versions", "citations")}
     if len(store) <= _LISTED:
         found.star_rows = _star_rows(store, "fb" if "fb" in populations else latest)
+        notes = (note for block in store.blocks for note in star_notes(store, block, populations))
+        labels = (", ".join([row[0], *row[-1].split()]) for row in found.star_rows[1:])
+        named = (printable(f"{label}: {note}.") for label, note in zip(labels, notes, strict=True) if note)
+        found.star_notes = [line for text in named for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
     return found
+
+
+def _too_few(store: RunStore, flags: Integers) -> str:
+    """Why the default pooling finds no population, or "" if it would find one."""
+    keeps_flagged = store.model is None or store.model.follows_paper
+    left_out = flags & int(NOT_FITTED if keeps_flagged else NOT_FITTED | untrusted(store.model))
+    if (usable := int((left_out == 0).sum())) >= FEWEST_STARS["fb"]:
+        return ""
+    why = f" Left out: {listed(count_flags(left_out))}." if left_out.any() else ""
+    return f"There is no population: that takes at least {FEWEST_STARS['fb']} stars, and {usable} can be pooled.{why}"
 
 
 def log_warnings(populations: Mapping[str, Any]) -> None:
@@ -91,8 +110,8 @@ def _current_sensitivity(store: RunStore, name: str, populations: Mapping[str, A
     return varied if same else None
 
 
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(text, _WIDTH, initial_indent="  ", subsequent_indent="  ")
+def _wrapped(text: str, indent: str = "  ") -> list[str]:
+    return textwrap.wrap(text, _WIDTH, initial_indent=indent, subsequent_indent=indent)
 
 
 def _overview(found: Summary) -> Iterator[str]:
@@ -105,7 +124,7 @@ def _overview(found: Summary) -> Iterator[str]:
 
 
 def _star_rows(store: RunStore, method: str | None) -> list[list[str]]:
-    fits, flags, notes = store.summary(), store.flags(), store.read("stars/note")
+    fits, flags = store.summary(), store.flags()
     ages = {"age / Gyr, alone": {level: gyr(fits[f"log_age_{level}"]) for level in LEVELS}}
     if method:
         pooled = {level: store.population_array(method, f"stars/log_age_{level}") for level in LEVELS}
@@ -116,8 +135,8 @@ def _star_rows(store: RunStore, method: str | None) -> list[list[str]]:
         numbers += [
             interval({key: each[star] for key, each in age.items()}, 2) if age else "nan" for age in ages.values()
         ]
-        remarks = " ".join(flag_names(int(flags[star]))) + (f": {notes[star]}" if notes[star] else "")
-        rows.append([printable(name), *("-" if "nan" in text else text for text in numbers), printable(remarks)])
+        remarks = " ".join(flag_names(int(flags[star])))
+        rows.append([printable(name), *("-" if "nan" in text else text for text in numbers), remarks])
     return rows
 
 

@@ -18,6 +18,17 @@ class Flag(IntFlag):
 
 
 NOT_FITTED = Flag.BAD_INPUT | Flag.FAILED
+# Each completes "The star is ...".
+MEANINGS = {
+    Flag.BAD_INPUT: "without usable data",
+    Flag.FAILED: "without a result",
+    Flag.POOR_FIT: "fitted poorly",
+    Flag.TOO_LIGHT: "lighter than any white dwarf that a single star has had time to leave",
+    Flag.OFF_TABLES: "outside the published tables",
+    Flag.AGE_FROM_PRIOR: "not well dated by its data, so its age leans on the prior",
+    Flag.NO_DISTANCE: "without a parallax or distance, so its mass leans on the prior",
+    Flag.NOT_SINGLE: "probably a pair, a stripped star or a merger, so only its cooling age limits its age",
+}
 
 
 def untrusted(model: Model | None) -> Flag:

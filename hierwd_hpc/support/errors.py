@@ -1,9 +1,12 @@
 """The errors that the package raises on purpose. Each message is one line that says what to do next."""
 
 import difflib
+import errno
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+
+_NO_ROOM = {errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)}
 
 
 class HierwdError(Exception):
@@ -12,6 +15,24 @@ class HierwdError(Exception):
 
 class InputError(HierwdError, ValueError):
     """A file, an option or an argument is wrong. The command exits with status 2."""
+
+
+class DiskFull(HierwdError):
+    """Its arguments are the system's words and, if it is known, the path."""
+
+    def __str__(self) -> str:
+        reason, path = self.args
+        where = f" while writing {path}" if path else ""
+        return f"the disk or the quota is full ({reason}){where}. Finished work is kept: make room and run again"
+
+
+def full_disk(error: BaseException | None) -> DiskFull | None:
+    """What to tell the user, if `error` comes of a write that found no room."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            return DiskFull(error.strerror, error.filename)
+        error = error.__cause__
+    return None
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:

@@ -9,13 +9,15 @@ public function. No module that declares options may import NumPy, for which `--
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import MISSING, Field, dataclass, field, fields, replace
 from functools import wraps
 from types import NoneType, UnionType
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar, Union, dataclass_transform, get_args, get_origin
 
-from hierwd_hpc.support.errors import InputError, real_number, unknown, whole_number
+from hierwd_hpc.support.advice import Keyword, in_keywords
+from hierwd_hpc.support.errors import DiskFull, HierwdError, InputError, real_number, unknown, whole_number
 
 FilePath = str | os.PathLike[str]
 SEEDS = (0, 2**63 - 1)
@@ -85,6 +87,8 @@ def checked(item: Field[Any], value: Any, name: str) -> Any:
     option, types = about(item), types_of(item)
     if value is None and item.default is None:
         return None
+    if isinstance(value, Mapping) and isinstance(value, os.PathLike):  # a result, which stands for its run
+        return os.fspath(value)
     if types == {bool}:
         if value not in (True, False):
             raise InputError(f"{name} is {value!r}: give true or false")
@@ -186,6 +190,31 @@ class Arguments(Options):
         return {name: getattr(self, name) for name in vars(self)["_given"] if name in kind.__dataclass_fields__}
 
 
+def as_keywords(message: str, kind: type[Options] | None = None) -> str:
+    """A message for whoever called. Where commands give one flag different keywords, it has that of `kind`."""
+    kinds, keywords = Options.__subclasses__(), {}
+    for each in kinds:
+        kinds += each.__subclasses__()
+    for item in (item for each in [*reversed(kinds), *filter(None, [kind])] for item in fields(each)):
+        switch = not (item.default is True and about(item).flag) if types_of(item) == {bool} else None
+        keywords[flag_of(item)] = Keyword(item.name, about(item).choices, switch, Sequence[str] in types_of(item))
+    return in_keywords(message, keywords)
+
+
+@contextmanager
+def advising(kind: type[Options] | None = None, place: object = None) -> Iterator[None]:
+    """Around a public function: its errors name keywords for a caller in Python, and a full disk names the `place`."""
+    try:
+        yield
+    except DiskFull as error:
+        error.args = (error.args[0], error.args[1] or place)
+        raise
+    except HierwdError as error:
+        if (message := as_keywords(str(error), kind)) != str(error):
+            error.args = (message,)
+        raise
+
+
 def takes(kind: Callable[Signature, Given]) -> Callable[[Callable[[Given], Value]], Callable[Signature, Value]]:
     """Turn a function of one `Arguments` into a function of its fields. A keyword of None counts as not given."""
     declared = {item.name: item for item in fields(kind)}  # type: ignore[arg-type]
@@ -196,9 +225,11 @@ def takes(kind: Callable[Signature, Given]) -> Callable[[Callable[[Given], Value
             for name in keywords.keys() - declared.keys():
                 raise unknown("option", name, declared)
             given = {name: value for name, value in keywords.items() if value is not None}
-            arguments = kind(*values, **given)
+            with advising(kind):  # type: ignore[arg-type]
+                arguments = kind(*values, **given)
             arguments._set("_given", list(given))
-            return function(arguments)
+            with advising(type(arguments), getattr(arguments, "out", None) or getattr(arguments, "run", None)):
+                return function(arguments)
 
         result = inspect.signature(function).return_annotation
         vars(public)["__signature__"] = inspect.signature(kind).replace(return_annotation=result)

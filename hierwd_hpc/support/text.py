@@ -15,9 +15,18 @@ def interval(values: Mapping[str, float], digits: int) -> str:
     return f"{p50} ({p16}, {p84})"
 
 
+class Row(str):
+    """A line of a table, which still knows its cells."""
+
+    cells: Sequence[str]
+
+
 def columns(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+    lines = [Row((indent + "  ".join(map(str.ljust, row, widths))).rstrip()) for row in rows]
+    for line, row in zip(lines, rows, strict=True):
+        line.cells = row
+    return [*lines]
 
 
 def printable(text: str) -> str:

@@ -58,7 +58,7 @@ def test_old_and_new_layouts_of_different_lengths(tmp_path, capsys):
 @pytest.mark.parametrize("suffix", [".csv", ".fits"])
 def test_one_table_of_every_stars_draws(tmp_path, suffix):
     table = long_table(tmp_path / f"draws{suffix}", toys.chains(500), column="A")
-    with pytest.raises(InputError, match="choose from name, A with --column"):
+    with pytest.raises(InputError, match="choose from name, A with column="):
         toys.pool(table, tmp_path / "run")
     assert_exact(toys.pool(table, tmp_path / "run", column="A"))
 
@@ -145,7 +145,7 @@ def test_an_exported_chain_reads_back(tmp_path):
     chains, run, out = toys.chains(100), tmp_path / "run", tmp_path / "out.res"
     hierwd_hpc.pool(res_files(tmp_path, chains), run, methods="none")
     for star in (None, "nobody", "9"):
-        with pytest.raises(InputError, match="--star"):
+        with pytest.raises(InputError, match="star="):
             hierwd_hpc.export(run, out, star=star)
     for star in ("star2", "3"):
         hierwd_hpc.export(run, out, star=star, overwrite=True)

@@ -70,7 +70,7 @@ def test_workers_blocks_and_order_change_nothing(tmp_path):
         ([(row, "sdss_g_err", "0") for row in range(1, 13)], None, (), ("bad.csv", "sdss_g_err", "line 2")),
         ([(0, "sdss_g", "sdss_q"), (0, "sdss_g_err", "sdss_q_err")], None, (), ("bad.csv", "sdss_q")),
         ([], None, ("--bands", "sdss_q"), ("sdss_q",)),
-        ([], 2, (), ("bad.csv", "3 stars", "--method none")),
+        ([], 2, ("--method", "fb"), ("bad.csv", "3 stars", "--method none")),
         ([], None, ("--method", "bayes"), ("bayes", "eb-log")),
         ([], None, ("--draws", "-1"), ("--draws",)),
         ([], None, ("--draws", "many"), ("--draws",)),
