@@ -1,0 +1,125 @@
+"""One block of a table as numbers, with everything that was wrong or missing in it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hierwd_hpc.catalogue.measured import Kind, Measured
+from hierwd_hpc.support.arrays import Booleans, Floats, Strings
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.table import Block, Table
+
+MARKED = "Marks such as 99.999 and -9999 read as missing"
+_SEXAGESIMAL = re.compile(r"([+\u2212-]?)(\d{1,3})\s*([hd\u00b0: ])\s*(\d\d?)[m'\u2032: ]\s*(\d\d?\.?\d*)[s\"\u2033]?")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Cells that cannot be what their column holds."""
+
+    rows: Booleans
+    column: str
+    what: str  # follows the cell's text in a sentence
+
+
+def is_short_mark(values: Floats) -> Booleans:
+    """9.9, 9.99, 9.999..., which as errors and as negative magnitudes mean "not measured"."""
+    return (np.abs(values - 9.9) < 1e-5) | ((values > 9.9899) & (values < 10))
+
+
+def _is_mark(values: Floats, kind: Kind) -> Booleans:
+    """Where nines can be a value, as in a parallax of 99.99 mas, they are one."""
+    low, high = kind.nines
+    marked = cells.is_mark(np.where((low < values) & (values < high), 0, values))
+    return marked | is_short_mark(-values) if kind.within[1] <= 50 else marked
+
+
+def _degrees(text: str, *, hours: bool) -> float:
+    """Of an angle such as 06 45 08.79 or -16:43:15."""
+    if not (found := _SEXAGESIMAL.fullmatch(text)):
+        return np.nan
+    size = (int(found[2]) + int(found[4]) / 60 + float(found[5]) / 3600) * (15 if hours and found[3] in "h: " else 1)
+    return size if found[1] in "+" else -size
+
+
+class Sheet:
+    def __init__(self, block: Block, table: Table) -> None:
+        self.block, self.table = block, table
+        self.faults: list[Fault] = []
+        self.remarks: dict[tuple[str, str], Booleans] = {}  # (what was done, to which column) -> rows
+        self._numbers: dict[str, tuple[Floats, Booleans]] = {}
+        self._texts: dict[str | None, Strings] = {}
+
+    def nothing(self) -> Floats:
+        return np.full(self.block.rows, np.nan)
+
+    def numbers(self, column: str, *, optional: bool = False) -> Floats:
+        if column not in self._numbers:
+            self._numbers[column] = cells.numbers(self.block.columns[column], decimal_comma=self.table.decimal_comma)
+        values, is_text = self._numbers[column]
+        if not optional:
+            self.fault(is_text, column, "is not a number")
+        return values
+
+    def texts(self, column: str | None) -> Strings:
+        if column not in self._texts:
+            empty = column is None
+            self._texts[column] = (
+                np.full(self.block.rows, "", object) if empty else cells.texts(self.block.columns[str(column)])
+            )
+        return self._texts[column]
+
+    def fault(self, rows: Booleans, column: str, what: str) -> None:
+        if rows.any():
+            self.faults.append(Fault(rows, column, what))
+
+    def describe(self, fault: Fault, row: int) -> str:
+        cell = str(self.block.columns[fault.column][row]).strip()
+        return f"column {fault.column}: {cell[:40]!r} {fault.what}"
+
+    def read_angle(self, column: str, *, hours: bool) -> None:
+        """Have `numbers` understand the column's sexagesimal cells."""
+        values = self.numbers(column, optional=True)
+        if (is_text := self._numbers[column][1]).any():
+            values[is_text] = [_degrees(text, hours=hours) for text in self.texts(column)[is_text]]
+            self._numbers[column] = values, is_text & np.isnan(values)
+
+    def measurement(self, pair: Measured, kind: Kind) -> tuple[Floats, Floats]:
+        """The value and its error in our units; NaN where either is missing or bad."""
+
+        def checked(values: Floats, wrong: Booleans, column: str, what: str) -> Floats:
+            if pair.optional:
+                self.remarks["Bad cells read as missing", column] = wrong | self._numbers[column][1]
+            else:
+                self.fault(wrong, column, what)
+            return np.where(wrong, np.nan, values)
+
+        raw = self.numbers(pair.value, optional=pair.optional)
+        missing = self.remarks[MARKED, pair.value] = _is_mark(raw, kind)
+        value = np.where(missing, np.nan, raw * pair.scale)
+        value = checked(
+            value, (value < kind.within[0]) | (value > kind.within[1]), pair.value, "is not a possible value"
+        )
+        if pair.signal:
+            with np.errstate(all="ignore"):
+                error = np.abs(value / self.numbers(pair.signal))
+            return value, np.where(np.isinf(error) | (error == 0), np.nan, error)
+        if pair.bounds and not pair.are_errors:
+            low, high = (self.numbers(column, optional=pair.optional) for column in pair.bounds)
+            column, missing = pair.bounds[1], _is_mark(low, kind) | _is_mark(high, kind)
+            stated = (high - low) / 2
+        elif pair.bounds or pair.error:
+            names = pair.bounds or (str(pair.error),)
+            column, sides = names[-1], [self.numbers(name, optional=pair.optional) for name in names]
+            stated = sides[0] if len(sides) == 1 else (np.abs(sides[0]) + sides[1]) / 2
+            missing = cells.is_mark(sides[-1]) & ~((stated > 0) & (stated < np.abs(raw)))  # 6000 +- 100 is real
+        else:
+            return value, self.nothing()
+        if pair.optional:
+            value[missing] = np.nan
+        error = np.where(
+            missing | np.isnan(value) | ((stated == 0) & pair.zero_is_missing), np.nan, stated * pair.scale
+        )
+        wrong = (error < 0) | np.isinf(error) | ((error == 0) & kind.needs_error)
+        return value, checked(error, wrong, column, "is not a positive error")
