@@ -53,7 +53,8 @@ class Census:
         if is_selected:
             yield f"--where keeps {self.stars:,} of {self.rows:,} rows and leaves out {self.rows - self.stars:,}"
         counts = self._counts
-        yield f"Atmospheres: {counts['H']:,} H, {counts['He']:,} He, {self.stars - counts['H'] - counts['He']:,} unknown"
+        unknown = self.stars - counts["H"] - counts["He"]
+        yield f"Atmospheres: {counts['H']:,} H, {counts['He']:,} He, {unknown:,} unknown"
         if counts["no_distance"]:
             yield f"Stars with no parallax or distance modulus (see --distmod): {counts['no_distance']:,}"
         hashes = np.frombuffer(self._hashes, np.int64)

@@ -36,6 +36,7 @@ class Columns:
                 if name not in self._cores and (core := core_of(name, affix)):
                     self._cores[name] = affix, core
                     self._groups[affix].setdefault(letters(core).lower(), []).append(name)
+        self.cores = list(map(self.core, self.all))
 
     def __contains__(self, key: str) -> bool:
         return any(key in group for group in self._groups.values())

@@ -27,14 +27,14 @@ def is_flux(columns: Columns, column: str) -> bool:
 
 def is_absolute(columns: Columns, column: str) -> bool:
     """By its name, if its values allow. VizieR and the journals write GMAG or gMag, for an apparent Gmag."""
-    name, names = columns.core(column), [columns.core(other) for other in columns.all]
-    said = _SAID_ABSOLUTE.search(name) or re.search(r"(?i)\babsolute\b", columns.table.descriptions.get(column, ""))
+    name, names = columns.core(column), columns.cores
+    said = bool(_SAID_ABSOLUTE.search(name)) or "absolute" in columns.table.descriptions.get(column, "").lower()
     if name.endswith("MAG"):
         alone = sum(bool(re.fullmatch(r"[A-Za-z]{1,3}MAG", other)) for other in names) == 1 and "_" not in name
         said = said or any(re.fullmatch(r"\w{1,3}mag(Corr)?", other) for other in names)
         said = said or (alone and not "".join(names).isupper())
     said = said or (name.endswith("Mag") and f"{name[:-3]}mag" in names)
-    return bool(said) and not columns.median(column) > FAINTEST_ABSOLUTE and columns.holds_magnitudes(column)
+    return said and not columns.median(column) > FAINTEST_ABSOLUTE and columns.holds_magnitudes(column)
 
 
 def as_apparent(name: str) -> str:

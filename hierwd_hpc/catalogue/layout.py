@@ -1,200 +1,184 @@
 """What each column of a table means."""
 
 import difflib
-import itertools
-import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from hierwd_hpc.catalogue import evidence, leftovers
-from hierwd_hpc.catalogue.measured import MOTIONS, PRIORS, Measured
-from hierwd_hpc.catalogue.names import DOUBTFUL_EXTINCTION, LESSER_NAMES, OURS, QUANTITIES, Names
+import numpy as np
+
+from hierwd_hpc.catalogue import account, forms, leftovers, releases
+from hierwd_hpc.catalogue.affixes import columns_of
+from hierwd_hpc.catalogue.columns import Columns
+from hierwd_hpc.catalogue.labels import dialect_of, label_columns
+from hierwd_hpc.catalogue.leftovers import some
+from hierwd_hpc.catalogue.measured import MOTIONS, PRIORS, Measured, Photometric
+from hierwd_hpc.catalogue.names import OURS, QUANTITIES, letters
 from hierwd_hpc.catalogue.options import ReadOptions
-from hierwd_hpc.catalogue.passbands import BandSearch
-from hierwd_hpc.catalogue.search import QuantitySearch, unit_of
+from hierwd_hpc.catalogue.passbands import NO_ERROR, BandSearch
+from hierwd_hpc.catalogue.search import DISTANCES, QuantitySearch
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.support.errors import InputError, unknown
-from hierwd_hpc.tables import cells
 from hierwd_hpc.tables.table import Table
+
+Bands = Mapping[str, Photometric]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    bands: Mapping[str, Measured]  # in the order of BANDS
+    bands: Bands  # a band that is made from a colour follows the one that it needs
     measured: Mapping[str, Measured]  # by the keys of KINDS
     plain: Mapping[str, str]  # our name -> column, for the quantities that have no error
     dialect: str  # "montreal", "base9" or ""
-    spare: list[str]  # the columns that the fit does not use
+    spare: list[str]  # the columns that may be stored as they are
     lines: list[str]  # the account that the run prints
 
     @property
     def columns(self) -> list[str]:
         """Those that are read."""
-        pairs = [*self.bands.values(), *self.measured.values()]
-        return list(dict.fromkeys([*self.plain.values(), *(column for pair in pairs for column in pair.columns)]))
+        return list(dict.fromkeys([*self.plain.values(), *_columns(self.bands, self.measured)]))
 
     @property
     def cleaned(self) -> dict[str, Measured]:
-        """The quantities whose columns are stored only as the fit sees them. All others may be kept as they are."""
-        return {**self.bands, **{key: pair for key, pair in self.measured.items() if key in PRIORS}}
+        """The quantities whose columns are stored only as the fit sees them."""
+        apparent = {band: found for band, found in self.bands.items() if found.is_apparent}
+        return {**apparent, **{key: pair for key, pair in self.measured.items() if key in PRIORS}}
+
+
+def _columns(*groups: Mapping[str, Measured]) -> list[str]:
+    return [column for group in groups for pair in group.values() for column in pair.columns]
 
 
 def recognise(table: Table, options: ReadOptions) -> Layout:
-    names = Names(table.names)
-    if "logage" in names and "logpost" in names:
+    mapped = _mapped(Columns(table), options)
+    columns, lines = columns_of(table, mapped.values())
+    if "logage" in columns and "logpost" in columns:
         raise InputError(f"{table.source} is a BASE-9 chain, not photometry; give it to `hierwd pool`")
-    mapped = _mapped(table, names, options)
-    dialect = dialect_of(names)
-    plain = plain_columns(table, names, mapped)
-    others = QuantitySearch(table, names, options, mapped, dialect)
-    measured = others.priors()
-    taken = {*mapped.values(), *plain.values(), *(name for pair in measured.values() for name in pair.columns)}
-    search = BandSearch(table, names, options, mapped, dialect, taken)
-    bands = search.run() if options.data != "spectroscopy" else {}
-    unused = [f"{', '.join(columns)} ({why})" for why, columns in search.unused.items()]
-    if options.data != "photometry" and (options.data or not (bands or options.bands)):
-        measured |= others.spectroscopy()
-        if options.data and "teff" not in measured:
-            raise InputError(
-                f"{table.source}: --data {options.data} needs teff and either logg or wd_mass, each with its _err, "
-                f"but {' and '.join(others.lacks_of_spectroscopy())}"
-            )
-    if bands or options.data == "both" or "teff" not in measured:
-        _check_bands(table, options, bands, unused)
-    measured |= others.motions()
-
+    dialect, plain = dialect_of(columns), label_columns(columns, mapped)
+    others = QuantitySearch(columns, options, mapped, dialect)
+    search = BandSearch(columns, options, mapped, dialect, {*mapped.values(), *plain.values()})
+    bands, measured = _data(search, others)
+    measured |= others.distances() | others.priors() | others.optional(*MOTIONS)
+    measured |= _for_corrections(others, bands, measured)
+    _check_absolute(columns, options, bands, measured)
     for key, column in mapped.items():
         if column and key.endswith("_err") and options.wants(key[:-4]) and key[:-4] not in {*bands, *measured, *mapped}:
             raise InputError(f"{table.source}: --column {key} has no value beside it; add --column {key[:-4]}=NAME")
-
-    lines = [*_describe_bands(bands, options), *search.reasons]
-    lines += [f"Bands not used: {'; '.join(unused)}"] if unused else []
-    if odd := [pair.value for pair in bands.values() if not evidence.holds_magnitudes(table, pair.value)]:
-        lines.append(
-            f"Check {', '.join(odd)}: a white dwarf's magnitudes lie between 3 and 35, and many of these do not"
-        )
-    found = [_named(key, column) for key, column in plain.items() if key != "gaia_id"]
-    found += [_named(key, _describe(pair)) for key, pair in measured.items() if key not in MOTIONS]
-    lines += [f"Other columns: {'; '.join(found)}"] if found else []
-    lines += [*others.remarks, *_passed_over(names, mapped, measured)]
-    layout = Layout(bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines)
-    used = {*plain.values(), *(column for pair in layout.cleaned.values() for column in pair.columns)}
-    for column in used.union(*(pair.columns for pair in measured.values() if not pair.optional)):
-        if table.repeats(column):
+    needed = _columns(bands, {key: pair for key, pair in measured.items() if not pair.optional})
+    for column in [*plain.values(), *needed]:
+        if table.repeats(column) and f"{column}#2" not in needed:
             raise InputError(f"{table.source}: two columns are named {column}; rename or remove one")
-    return replace(layout, spare=[column for column in names.all if column not in used])
+
+    lines += [*account.of_bands(columns, bands, options), *search.reasons]
+    lines += [f"Bands not used: {_unused(search.unused)}"] if search.unused else []
+    lines += account.of_others(plain, measured, options)
+    unused = leftovers.lookalikes(columns, {*search.taken, *_columns(measured), *others.remarks})
+    if "a Teff" in unused and not options.data and not any(others.lacks_of_spectroscopy()):
+        unused["a Teff; see --data"] = unused.pop("a Teff")
+    lines += [*others.remarks.values(), *leftovers.passed_over(columns, unused, {*measured, *mapped})]
+    layout = Layout(bands=bands, measured=measured, plain=plain, dialect=dialect, spare=[], lines=lines)
+    used = {*(column for key, column in plain.items() if _is_replaced(key, column, mapped)), *_columns(layout.cleaned)}
+    return replace(layout, spare=[column for column in columns.all if column not in used])
 
 
-def dialect_of(names: Names) -> str:
-    if "mass1" in names and "massratio" in names and names.first("stage", "stage1"):
-        return "base9"
-    marks = names.every("wdid", "icrsra", "dparallax", "dteff", "dpc", "dpsg", "dsu", "dsg", "dsr", "ebmv")
-    return "montreal" if len(marks) > 1 else ""
+def _is_replaced(key: str, column: str, mapped: Mapping[str, str]) -> bool:
+    """A column of types that is known by its values alone is stored under its own name too."""
+    known = (*QUANTITIES["spectral_type"].split(), "type", "class")
+    return key != "spectral_type" or key in mapped or letters(column).lower() in known
 
 
-def plain_columns(table: Table, names: Names, mapped: Mapping[str, str]) -> dict[str, str]:
-    """The names and types."""
-    usual = {key: spellings.split() for key, spellings in QUANTITIES.items()}
-    if dialect_of(names) == "montreal":
-        usual["atmosphere"].append("comp")
-    if dialect_of(names) == "base9":
-        usual["stage"] = ["stage", "stage1"]
-    free = {key: [name for name in names.every(*keys) if name not in mapped.values()] for key, keys in usual.items()}
-    free["gaia_id"] = [name for name in free["gaia_id"] if _mostly(table, name, r"(?i)(gaia.*)?\d[\d.,e+]{6,}")]
-    free["spectral_type"] += [name for name in names.every("type", "class") if _mostly(table, name, "D[A-Z].*")]
-    free["name"] += free["gaia_id"] + names.every(*LESSER_NAMES)
-    found = {key: mapped.get(key, next(iter(columns), "")) for key, columns in free.items()}
-    if "name" not in mapped and not found["name"]:
-        found["name"] = found["gaia_id"]
-    return {key: column for key, column in found.items() if column}
+def _data(search: BandSearch, others: QuantitySearch) -> tuple[Bands, dict[str, Measured]]:
+    """The bands and the spectroscopic quantities that are to be fitted."""
+    options, table, bands = search.options, search.columns.table, {}
+    if options.data != "spectroscopy":
+        reserved = {name for key in (*PRIORS, "distance") if (pair := others.pair(key)) for name in pair.columns}
+        reserved -= search.taken
+        search.taken |= reserved
+        bands = search.run()
+        leftovers.list_other_bands(search)
+        search.taken -= reserved
+    lacks = " and ".join(others.lacks_of_spectroscopy())
+    needs = f"teff and either logg or wd_mass, each with its _err, but {lacks}"
+    if options.data in ("spectroscopy", "both") and lacks:
+        raise InputError(f"{table.source}: --data {options.data} needs {needs}; add them, or name them with --column")
+    if options.data == "spectroscopy" or not (options.data or bands or options.bands or lacks):
+        return {}, others.spectroscopy()
+    passed = f" Passed over: {_unused(search.unused)}." if search.unused else ""
+    for choice in options.bands:
+        if not any(choice in (band, band.split("_")[0]) for band in bands):
+            raise InputError(f"{table.source} has no usable {choice}, which --bands names; leave it out.{passed}")
+    if not bands and set(search.unused) - {"unknown band", "no magnitude column"}:
+        first = dict(sorted(search.unused.items(), key=lambda item: item[0] != NO_ERROR))
+        raise InputError(f"{table.source}: no usable band: {_unused(first)}")
+    if not bands:
+        instead = f" A fit without photometry needs {needs}" if others.pair("teff") and lacks else ""
+        raise InputError(
+            f"{table.source} has no photometry: no usable band among the columns {some(table.names)}.{passed} Name "
+            f"each band and its error like sdss_g and sdss_g_err, or map them with --column BAND=NAME.{instead}"
+        )
+    return bands, others.spectroscopy() if options.data == "both" else {}
 
 
-def _mostly(table: Table, column: str, pattern: str) -> bool:
-    given = [text for text in cells.texts(table.sample[column]) if text]
-    return 2 * sum(bool(re.fullmatch(pattern, text)) for text in given) >= len(given)
+def _unused(unused: Mapping[str, list[str]]) -> str:
+    return "; ".join(f"{', '.join(columns)} ({why})" for why, columns in unused.items())
+
+
+def _for_corrections(others: QuantitySearch, bands: Bands, measured: Mapping[str, Measured]) -> dict[str, Measured]:
+    """The columns that scale a dust map's reddening, and those that correct Gaia's parallaxes."""
+    found, columns = {}, others.columns
+    if "ebv_total" in measured and not {"ra", "dec"} <= set(measured) and not (found := others.optional("latitude")):
+        raise InputError(
+            f"{columns.table.source}, column {measured['ebv_total'].value}: scaling it to each star needs ra and "
+            "dec, or the Galactic latitude glat; add them, or do without by --column ebv_total="
+        )
+    if others.options.correct_parallax:
+        found |= others.optional("nu_eff", "pseudocolour", "ecl_lat", *["g_mag"] * ("gaia_g" not in bands))
+        verdict = releases.gaia_release(columns, {})
+        release = others.options.gaia_release or ("dr2" if "gaia2_g" in bands else verdict and verdict.survey)
+        if release == "dr2" or "parallax" not in measured or not ("gaia_g" in bands or "g_mag" in found):
+            raise InputError(
+                f"{columns.table.source}: --correct-parallax needs the parallax and the G magnitude of Gaia DR3, "
+                "which the table lacks; drop it"
+            )
+    return found
+
+
+def _check_absolute(columns: Columns, options: ReadOptions, bands: Bands, measured: Mapping[str, Measured]) -> None:
+    """Refuse an absolute magnitude that cannot be turned back, and one in capitals that may be either."""
+    distmod = options.distmod[0] if options.distmod else np.nan
+    if key := next((key for key in DISTANCES if key in measured), None):
+        typical = columns.median(measured[key].value) * measured[key].scale
+        log = np.log10(typical) if typical > 0 else np.nan
+        distmod = {"parallax": 10 - 5 * log, "distmod": typical, "distance": 5 * log - 5}[key]
+    for found in bands.values():
+        where = f"{columns.table.source}, column {found.value}"
+        if found.absolute and (len(bands) < 2 or not (options.distmod or key)):
+            raise InputError(
+                f"{where}: an absolute magnitude can be fitted only with the distance that it was made with, and a "
+                "colour or a second band; give the apparent magnitudes"
+            )
+        is_unclear = found.is_apparent and found.value.endswith("MAG") and not found.has_error
+        if is_unclear and 10 < columns.median(found.value) < min(10 + distmod, forms.FAINTEST_ABSOLUTE):
+            raise InputError(
+                f"{where}: as an apparent magnitude it is too bright for most white dwarfs at these distances; "
+                f"rename it M_{found.value[:-3].rstrip('_')} if it is absolute, and {found.value[:-3]}mag if not"
+            )
 
 
 def no_column(table: Table, name: str, option: str, also: Iterable[str] = ()) -> InputError:
     nearest = difflib.get_close_matches(name, [*table.names, *also], n=1, cutoff=0.6)
-    hint = f"did you mean {nearest[0]}?" if nearest else f"its columns are {_some(table.names)}"
+    hint = f"did you mean {nearest[0]}?" if nearest else f"its columns are {some(table.names)}"
     return InputError(f"{table.source} has no column {name!r}, which {option} names; {hint}")
 
 
-def _some(names: Iterable[str], most: int = 12) -> str:
-    names = [name[:40] for name in names]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
-
-
-def _mapped(table: Table, names: Names, options: ReadOptions) -> dict[str, str]:
-    mapped: dict[str, str] = {}
+def _mapped(columns: Columns, options: ReadOptions) -> dict[str, str]:
+    table, mapped = columns.table, dict[str, str]()
     for ours, theirs in options.columns.items():
         if ours.lower() not in OURS:
-            raise unknown("quantity in --column", ours, [key for key in OURS if not key.endswith("_err")])
-        column = theirs if theirs in table.names or not theirs else names.spelled(theirs)
+            raise unknown("quantity in --column", ours, [key for key in OURS if not key.endswith(("_err", "_flux"))])
+        column = theirs if theirs in table.names or not theirs else columns.spelled(theirs)
         if column is None:
             raise no_column(table, theirs, "--column")
         if ours.lower() in BANDS and column and column in (mapped.get(band) for band in BANDS):
             raise InputError(f"{table.source}, column {column}: --column gives it to two bands; choose one")
         mapped[ours.lower()] = column
     return mapped
-
-
-def _passed_over(names: Names, mapped: Mapping[str, str], measured: Mapping[str, Measured]) -> Iterator[str]:
-    """Remarks on columns that may hold the distance or the extinction which the fit lacks."""
-    if not {"parallax", "distmod"} & {*measured, *mapped} and (columns := leftovers.possible_distances(names)):
-        yield (
-            f"No distance is read from {_some(columns, 4)}; to use a column, give --column parallax=NAME (in mas) "
-            "or --column distmod=NAME"
-        )
-    doubtful = names.every(*filter(DOUBTFUL_EXTINCTION.fullmatch, names))
-    if not {"av", "ebv"} & {*measured, *mapped} and (columns := [name for name in doubtful if name != "e_B-V"]):
-        yield (
-            f"No extinction is applied: {', '.join(columns)} may not be the white dwarf's own; "
-            "to use a column, give --column av=NAME or --column ebv=NAME"
-        )
-
-
-def _check_bands(table: Table, options: ReadOptions, bands: Mapping[str, Measured], unused: list[str]) -> None:
-    passed = f" Passed over: {'; '.join(unused)}." if unused else ""
-    for choice in options.bands:
-        if not any(choice in (band, band.split("_")[0]) for band in bands):
-            raise InputError(
-                f"{table.source} has no usable {choice}, which --bands names; leave it out or map it with "
-                f"--column BAND=NAME.{passed}"
-            )
-    if not bands:
-        raise InputError(
-            f"{table.source}: no usable band among the columns {_some(table.names)}.{passed} Name each band "
-            "and its error like sdss_g and sdss_g_err, or map them with --column sdss_g=NAME"
-        )
-    for pair in bands.values():
-        for column in [pair.value] if pair.flux or not pair.error else [pair.value, pair.error]:
-            if (unit := unit_of(table, column)).endswith("jy") or unit == "mmag" or "maggy" in unit:
-                raise InputError(f"{table.source}, column {column}: its unit is {unit}; convert it to mag")
-
-
-def _describe(pair: Measured) -> str:
-    if pair.signal:
-        text = f"{pair.value}, with errors from {pair.signal}"
-    else:
-        text = f"{pair.value} +- {pair.error}" if pair.error else f"{pair.value}, taken as exact"
-    return text if pair.scale == 1 else f"{pair.scale:g} x {text}"
-
-
-def _named(ours: str, theirs: str) -> str:
-    return theirs if theirs.split()[0].rstrip(",") == ours else f"{ours} = {theirs}"
-
-
-def _describe_bands(bands: Mapping[str, Measured], options: ReadOptions) -> list[str]:
-    """One line for the columns that have our names, and one for each survey whose columns have others."""
-    ours = [band for band, pair in bands.items() if pair.columns == [band, f"{band}_err"]]
-    lines = [f"Bands: {' '.join(ours)}"] if ours else []
-    for _, group in itertools.groupby([band for band in bands if band not in ours], lambda band: band.split("_")[0]):
-        members = {band: bands[band] for band in group}
-        errors = dict.fromkeys(
-            "from fluxes" if pair.flux or pair.signal else pair.error or f"{options.mag_err} mag"
-            for pair in members.values()
-        )
-        columns = " ".join(pair.value for pair in members.values())
-        lines.append(f"Bands: {' '.join(members)} = {columns} (errors {_some(errors, 3)})")
-    return lines

@@ -1,55 +1,96 @@
-"""Columns that were given no meaning, yet look like a band or a distance. The run names them all."""
+"""Columns that were given no meaning, yet look useful. The run names them all."""
 
 import difflib
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
-from hierwd_hpc.catalogue import evidence
-from hierwd_hpc.catalogue.names import GAIA_FLUX, SURVEYS, Names, letters
+from hierwd_hpc.catalogue import forms
+from hierwd_hpc.catalogue.columns import Columns
+from hierwd_hpc.catalogue.labels import holds_types
+from hierwd_hpc.catalogue.names import SURVEYS, letters
+from hierwd_hpc.catalogue.passbands import NO_TABLE, BandSearch
+from hierwd_hpc.catalogue.surveys import foreign_in
 from hierwd_hpc.physics.bands import BANDS
-from hierwd_hpc.tables.table import Table
+from hierwd_hpc.support.errors import InputError
 
 _KNOWN = "|".join(alias for aliases in SURVEYS.values() for alias in aliases if len(alias) > 2)
-_FOREIGN = "des|decam|decals|lsst|rubin|skymapper|smss|vista|vhs|vst|hsc|ztf|apass|splus|jplus|euclid"
-_FOREIGN += "|jwst|nircam|hst|wfc3|uvis|uvot|swift|tess|kepler|tycho|cfht|roman"
 # The last form is what pandas and TOPCAT make of a name that two joined tables share.
-_BAND = re.compile(rf"(?i).*mag.*|({_KNOWN}|{_FOREIGN}).+|.*f\d{{3,4}}[wmn].*|(\w|bp|rp|ks)[_.][xy12]")
-_BAND_IF_PAIRED = re.compile(r"(?i)[^_]{3,}_[a-z]\d?")
-_COUNT = re.compile(r"(?i)^o_|_nb_|npt$")  # of the measurements behind a magnitude
-_DISTANCE = re.compile(r"(par+al+ax|plx|dist(?!rib)|rp?geo|rmedgeo).*|(d|r)k?pc|mu0?|mm0?|pi|varpi")
+_BAND = re.compile(rf"(?i).*mag.*|(.*_)?({_KNOWN}|hst).+|.*f\d{{3,4}}[wmn].*|(\w|bp|rp|ks)[_.][xy12]")
+_BAND_IF_PAIRED = re.compile(r"(?i)[^_]{2,}_[a-z]\d?|[ugrizyjhk](_\w+)?")
+_COUNT = re.compile(r"(?i)^o_|_nb_|npt$|n_obs")  # of the measurements behind a magnitude
+
+# By the letters of a name; the first that fits.
+LOOKALIKES = {
+    "a parallax zero point": r".*(zeropoint|zpt|zpcor).*|.*(parallax|plx)(zp|offset|bias)|zp(parallax|plx)?",
+    "a distance": r"(?!.+(ra|dec|colour|parallax.+)corr$|angdist|rplx|.*overerror|(ra|dec)parallaxcorr)"
+    r"(.*(par+al+ax|plx|dist(?!rib)|rp?geo|rmed(photo)?geo).*|(d|r)k?pc|mu0?|mm0?|pi|varpi)",
+    "a Teff": r"(?!rvtemplate).*teff.*|temp(erature)?",
+    "a colour": r"(?!e|.*excess).*bprp.*",
+}
+# Extinctions that are not, or may not be, that of a white dwarf at its distance.
+_DOUBTFUL_EXTINCTION = r"ebv.*|ebmv|ag|a0|agval|(ag|azero)gspphot|extinction[ugriz]?"
 
 
-def unknown_bands(table: Table, names: Names, taken: Collection[str]) -> Iterator[str]:
-    for column in names.all:
-        if column in taken or _COUNT.search(column):
+def some(names: Collection[str], most: int = 12) -> str:
+    shown = [name[:40] for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def list_other_bands(search: BandSearch) -> None:
+    """Refuse a band's name that looks like a slip, and add all else that looks like a band to the unused ones."""
+    columns, options = search.columns, search.options
+    for column in columns.all:
+        if column in search.taken or _COUNT.search(column):
             continue
-        is_paired = bool(names.error_of(column))
-        is_named = _BAND.fullmatch(column) or (is_paired and _BAND_IF_PAIRED.fullmatch(column))
-        if is_named and evidence.holds_magnitudes(table, column, if_empty=is_paired):
-            yield column
-
-
-def misspelt_bands(table: Table, names: Names, taken: Collection[str]) -> Iterator[tuple[str, list[str]]]:
-    """Each column with an error whose name is a letter or so from a band's, and those bands."""
-    for column in names.all:
-        if column in taken or re.match(f"(?i){_FOREIGN}", column):
+        error, survey = columns.error_of(column), foreign_in(column)
+        is_named = survey or _BAND.fullmatch(column) or (error and _BAND_IF_PAIRED.fullmatch(column))
+        nearest = difflib.get_close_matches(column.lower(), [*BANDS], cutoff=0.8) if error and not survey else []
+        is_slip = nearest and len(column) <= len(nearest[0]) + 1 and error not in search.taken
+        is_flux = error and forms.is_flux(columns, column) and not search.bands
+        if not (is_flux or ((is_named or is_slip) and columns.holds_magnitudes(column, if_empty=bool(error)))):
             continue
-        if (error := names.error_of(column)) and error not in taken:
-            nearest = difflib.get_close_matches(column.lower(), [*BANDS], cutoff=0.8)
-            if nearest and len(column) <= len(nearest[0]) + 1 and evidence.holds_magnitudes(table, column):
-                yield column, nearest
+        if is_slip and column in columns.visible and not options.bands and column not in options.keep:
+            absent = [band for band in nearest if band not in search.bands]
+            cure = f"did you mean {absent[0]}? Rename it" if absent else "rename it"
+            raise InputError(
+                f"{columns.table.source}, column {column}: unknown band; {cure}, map it with "
+                f"--column BAND={column}, or leave it out by choosing --bands"
+            )
+        search.leave(column, f"of {survey}, which {NO_TABLE}" if survey else "unknown band")
+    for column in columns.every(*(letters(f"{band}_err") for band in BANDS if not options.bands)):
+        search.leave(column, "no magnitude column")
 
 
-def orphans(names: Names, taken: Collection[str], bands: Collection[str]) -> list[str]:
-    """The errors and Gaia fluxes of bands whose magnitudes the table lacks."""
-    keys = [letters(f"{band}_err") for band in BANDS]
-    for letter in ("g", "bp", "rp"):
-        if f"gaia_{letter}" not in bands and f"gaia2_{letter}" not in bands:
-            keys += [form.format(letter) for form in GAIA_FLUX]
-    return [column for column in names.every(*keys) if column not in taken]
+def lookalikes(columns: Columns, taken: Collection[str]) -> dict[str, list[str]]:
+    """What each looks like -> the columns, less their errors and bounds."""
+    kinds = dict.fromkeys((column for column, _, _ in forms.colours(columns)), "a colour")
+    for column in columns.all:
+        name = letters(column).lower()
+        if kind := next((kind for kind, pattern in LOOKALIKES.items() if re.fullmatch(pattern, name)), None):
+            kinds.setdefault(column, kind)
+        elif column not in taken and holds_types(columns.table, column):
+            kinds[column] = "a spectral type"
+    minor = {name for column in kinds for name in (columns.error_of(column), *(columns.bounds_of(column) or ()))}
+    found: dict[str, list[str]] = {}
+    for column, kind in kinds.items():
+        if column not in taken and column not in minor:
+            found.setdefault(kind, []).append(column)
+    return found
 
 
-def possible_distances(names: Names) -> list[str]:
-    found = names.every(*filter(_DISTANCE.fullmatch, names))
-    errors = set(map(names.error_of, found))
-    return [column for column in found if column not in errors]
+def passed_over(columns: Columns, unused: Mapping[str, list[str]], settled: Collection[str]) -> Iterator[str]:
+    """Lines on the `unused` lookalikes, with advice where one may be what the fit lacks. `settled` are our names."""
+    unused = dict(unused)
+    if not {"parallax", "distmod", "distance"} & set(settled) and "a distance" in unused:
+        yield (
+            f"No distance is read from {some(unused.pop('a distance'), 4)}; to use a column, give --column "
+            "distance=NAME (in pc), parallax=NAME (in mas) or distmod=NAME"
+        )
+    if unused:
+        yield f"Also not used: {'; '.join(f'{some(names)} ({kind})' for kind, names in unused.items())}"
+    doubtful = [name for name in columns.matching(_DOUBTFUL_EXTINCTION) if name != "e_B-V"]
+    if not {"av", "ebv", "ebv_total"} & set(settled) and doubtful:
+        yield (
+            f"No extinction is applied: {', '.join(doubtful)} may not be the white dwarf's own; to use a column, "
+            "give --column av=NAME, ebv=NAME or, for a dust map's whole sight line, ebv_total=NAME"
+        )

@@ -1,31 +1,55 @@
-"""The quantities other than magnitudes that come with an error: their names, units and possible values."""
+"""The quantities that are numbers: the columns that make up each, and their names, units and possible values."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 
 R_V = 3.1
 
 
 @dataclass(frozen=True)
 class Measured:
-    """The columns of one quantity. Its error is `error`, or comes from `error` / `flux` or from `signal`."""
+    """The columns of one quantity. Its error is `error`, or comes from `signal` or `bounds`."""
 
     value: str
     error: str | None = None
-    flux: str | None = None
-    signal: str | None = None  # flux over its error
+    _: KW_ONLY
+    signal: str | None = None  # the value over its error
+    bounds: tuple[str, str] | None = None  # of its 68% interval
+    are_errors: bool = False  # the bounds are given as distances from the value
     scale: float = 1.0  # to our unit
     zero_is_missing: bool = False  # Pan-STARRS and the Montreal database write 0 where they have no error
     optional: bool = False  # the fit can do without it, so a bad cell is missing and stops nothing
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in (self.value, self.error, self.flux, self.signal) if name]
+        return [name for name in (self.value, self.error, self.signal, *(self.bounds or ())) if name]
 
     @property
     def has_error(self) -> bool:
-        return bool(self.error or self.signal)
+        return bool(self.error or self.signal or self.bounds)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Photometric(Measured):
+    """The columns of one band. Its value is an apparent magnitude, unless one of these says otherwise."""
+
+    flux: str | None = None  # `error` is this column's, and not the magnitude's
+    offset: float = 0.0  # mag, to the band's own system
+    absolute: bool = False
+    zero_point: float | None = None  # the value is a flux, and this is the magnitude of one `unit` of it
+    unit: str = ""
+    is_ivar: bool = False  # `error` is an inverse variance
+    anchor: str | None = None  # the value is a colour, counted from this band
+    sign: int = 0  # of the colour; 0 for RP from G and BP - RP
+
+    @property
+    def columns(self) -> list[str]:
+        return [*super().columns, *filter(None, [self.flux])]
+
+    @property
+    def is_apparent(self) -> bool:
+        return not (self.absolute or self.anchor or self.unit)
 
 
 @dataclass(frozen=True)
@@ -43,11 +67,19 @@ _DEGREES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "rad": 180 / math.pi, "h"
 _FASTEST = (-2e4, 2e4)  # mas/yr
 
 KINDS = {
-    "parallax": Kind("parallax plx plxvalue", (-1e5, 1e5), (0, 999), _MAS, needs_error=True),
+    "parallax": Kind("parallax plx plxvalue \u03d6 \u03c0", (-1e5, 1e5), (0, 999), _MAS, needs_error=True),
     "distmod": Kind("distmod distancemodulus modulus dm", (-50, 50), needs_error=True),
+    "distance": Kind(
+        "distance dist rgeo rmedgeo rest dpc distpc distancepc dkpc distkpc distancekpc",
+        (1, 1e7),
+        (0, 5000),
+        {"pc": 1.0, "parsec": 1.0, "parsecs": 1.0, "kpc": 1e3},
+        needs_error=True,
+    ),
     "feh": Kind("feh", (-9, 9)),
     "av": Kind("av meanav", (-50, 50)),
     "ebv": Kind("", (-50 / R_V, 50 / R_V)),
+    "ebv_total": Kind("ebvtotal", (-0.1, 500)),
     "teff": Kind(
         "teff wdteff teffwd teffspec specteff effectivetemperature temperature temp",
         (1000, 5e5),
@@ -56,7 +88,7 @@ KINDS = {
         needs_error=True,
     ),
     "logg": Kind("logg wdlogg loggwd loggspec speclogg loggravity", (5, 10), needs_error=True),
-    "wd_mass": Kind("wdmass masswd mwd mass massspec specmass mmsun", (0.05, 1.5), needs_error=True),
+    "wd_mass": Kind("wdmass masswd mwd mass massspec specmass", (0.05, 1.5), needs_error=True),
     "correlation": Kind("correlation tefflogcorr teffloggcorr corrtefflogg teffmasscorr rhotefflogg", (-1, 1)),
     "ra": Kind("ra raicrs radeg raj2000 raj2016 icrsra ra2000 rightascension", (-180, 360.001), (0, 360), _DEGREES),
     "dec": Kind(
@@ -70,6 +102,12 @@ KINDS = {
     "radial_velocity": Kind(
         "radialvelocity rv vrad hrv rvvalue dr2radialvelocity", (-5e3, 5e3), (-98, 998), {"km/s": 1.0, "m/s": 1e-3}
     ),
+    # These serve only the corrections.
+    "latitude": Kind("glat gallat galacticlatitude b", (-90.001, 90.001), units=_DEGREES),
+    "ecl_lat": Kind("ecllat elat", (-90.001, 90.001), units=_DEGREES),
+    "nu_eff": Kind("nueffusedinastrometry nueff", (0, 5)),
+    "pseudocolour": Kind("pseudocolour pscol", (-5, 5)),
+    "g_mag": Kind("photgmeanmag gaiag", (0, 30)),
 }
 PRIORS = ("parallax", "distmod", "feh", "av", "ebv")
 SPECTROSCOPIC = ("teff", "logg", "wd_mass", "correlation")

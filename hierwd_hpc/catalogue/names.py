@@ -4,7 +4,8 @@ Names are compared by their letters and digits alone, so `SDSS-u`, `sdss_u` and 
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import cache
 
 from hierwd_hpc.catalogue.measured import KINDS
 from hierwd_hpc.physics.bands import BANDS
@@ -19,12 +20,12 @@ QUANTITIES = {
     "spectral_type": "spectraltype spectype sptype spt spectralclass specclass spclass",
     "helium": "helium",
 }
+LONG_NAME = re.compile(r"(whitedwarf|m?wdd?|wdj|star|obj|object|target|source|simbad|main|common)+names?")
 # Used if there is no Gaia id either.
-LESSER_NAMES = ("id", "starid", "objid", "objectid", "objname", "sdss", "wd", "2mass", "allwise", "designation")
-OURS = (*QUANTITIES, *KINDS, *BANDS, *(f"{key}_err" for key in (*KINDS, *BANDS)))
+LESSER_NAMES = "id starid objid objectid objname obj sdss wd 2mass allwise designation"
 
-# Extinctions that are not, or may not be, that of a white dwarf at its distance.
-DOUBTFUL_EXTINCTION = re.compile(r"ebv.*|ebmv|ag|a0|agval|(ag|azero)gspphot|extinction[ugriz]?")
+_VALUES = (*KINDS, *BANDS, *(f"{band}_flux" for band in BANDS))
+OURS = (*QUANTITIES, *_VALUES, *(f"{key}_err" for key in _VALUES))
 
 SURVEYS = {
     "sdss": ("sdss", "sloan"),
@@ -52,92 +53,82 @@ GAIA_FLUX = ("phot{}meanflux", "f{}")
 GAIA_FLUX_OVER_ERROR = ("phot{}meanfluxovererror", "rf{}")
 
 # Columns that give a filter's letter and no survey, such as g, Jmag and mag_r.
-BARE = re.compile(r"(?i)(mag|)(g_?bp(?:ft)?|g_?rp|bp|rp|ks|[ugrizybvjhk])(mag|1?apermag3|psf|)")
-_UNIT = re.compile(
-    r"(?i)\s*[(\[]\s*(\w*\s?mag|([mu]?as|arcsec|k?m)(\s?/\s?\w+|[ .]\w+\^?-1)?|dex|[mun]?jy|deg|rad|k"
-    r"|cgs|cm\W?s\W*2|m_?(sun|sol|\u2609|\u2299)|solmass|[hd]:m:s)\s*[)\]]$"
+BARE = re.compile(
+    r"(?i)(mag|(?:wavg)?mag(?:auto|psf)|)(g_?bp(?:ft)?|g_?rp|bp|rp|ks|[ugrizybvjhk])(mag|1?apermag3|psf|)"
 )
+_TERSE_UNIT = r"(?:ab|vega|st)_?mag|ab|vega|[mu\u00b5\u03bcn]?jy|n(?:ano)?m(?:gy|aggies|aggy)|k?pc|parsecs?|mas|msun"
+_UNIT = re.compile(
+    rf"(?i)\s*[(\[]\s*({_TERSE_UNIT}|\w*\s?mag(?:\W*(?:ab|vega)\)?)?|deg|arcmin|dex|rad|k|cgs|cm\W?s\W*2|[hd]:m:s"
+    rf"|(?:[mu]?as|arcsec|k?m|e-?)(?:\s?/\s?\w+|[ .]\w+\^?-1)|[mu]?as|arcsec|m_?(?:sun|sol|\u2609|\u2299)"
+    rf"|solmass)\s*[)\]]|(?<=\w)[_ ]({_TERSE_UNIT})(?=$|[_ ])"
+)
+_ERROR_WORDS = ("err", "error", "sigma", "sig", "unc", "uncertainty", "sd", "std", "stderr", "errs", "errors", "\u03c3")
 
 
+@cache
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", name)
+
+
+@cache
 def letters(name: str) -> str:
     """A name without its unit, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", _UNIT.sub("", name))
+    return re.sub(r"[\W_]", "", without_unit(name))
 
 
 def unit_in(name: str) -> str:
-    found = _UNIT.search(name)
-    return found[1] if found else ""
+    return " ".join(bracketed or joined for bracketed, joined in _UNIT.findall(name))
 
 
-def band_names(band: str) -> Iterator[str]:
+@cache
+def band_names(band: str) -> tuple[str, ...]:
     """The names that can only mean this band, best first."""
     survey, _, letter = band.partition("_")
     spellings = ("ks", "k") if band == "2mass_ks" else (letter,)
     forms = ("{s}{f}", "{f}{s}", "{s}{f}mag", "{f}mag{s}", "{f}{s}mag", "{s}mag{f}", "mag{s}{f}", "mag{f}{s}")
-    yield from (form.format(s=s, f=f) for s in SURVEYS[survey] for f in spellings for form in forms)
+    names = [form.format(s=s, f=f) for s in SURVEYS[survey] for f in spellings for form in forms]
     archives = {
         "sdss": ("psfmag{}", "sdsspsfmag{}", "{}pmag", "modelmag{}"),
         "ps1": ("{}meanpsfmag", "{}psfmag", "{}meanapmag"),
         "2mass": ("{}m", "{}m2mass"),
         "wise": ("{}mpro", "{}mpropm"),
     }
-    yield from (form.format(f) for form in archives.get(survey, ()) for f in spellings)
+    names += [form.format(f) for form in archives.get(survey, ()) for f in spellings]
     if survey in ("gaia", "gaia2", "irac"):
-        yield letters(BANDS[band].base9).lower()
+        names.append(letters(BANDS[band].base9).lower())
+    return tuple(dict.fromkeys(names))
+
+
+def synonyms(band: str) -> tuple[str, ...]:
+    """All that a band may be called, whether or not the name could mean another."""
+    survey, _, letter = band.partition("_")
+    archive = GAIA_MAGNITUDES[letter] if survey.startswith("gaia") else ()
+    bare = [form.format(f) for f in (letter, letter.replace("ks", "k")) for form in ("{}", "{}mag", "mag{}")]
+    return (*band_names(band), *archive, *bare)
 
 
 def error_names(name: str) -> Iterator[str]:
-    """What the error of a column may be called, best first, keeping the column's letter case."""
-    name = letters(name)
-    stems = dict.fromkeys([name, re.sub(r"(?i)mag|value$", "", name)])
-    for stem in stems:
-        yield from (stem + end for end in ("err", "error", "sigma", "sig", "unc", "uncertainty", "sd", "std"))
-        yield from (start + stem for start in ("e", "err", "error", "sig", "sigma", "unc", "d"))
+    """What the error of a column with these letters may be called, best first, keeping their case."""
+    for stem in dict.fromkeys([name, re.sub(r"(?i)mag|value$", "", name)]):
+        yield from (stem + end for end in _ERROR_WORDS)
+        yield from (start + stem for start in ("e", *_ERROR_WORDS, "d", "delta"))
         yield from (stem + end for end in ("magerr", "magerror", "e"))
-    archives = (("mag", "magerr"), ("mag", "magerror"), ("mpro", "sigmpro"), ("m(?=2mass)", "msig"))
-    for old, new in (*archives, ("m$", "msigcom"), ("m$", "cmsig"), ("corrected$", "errorcorrected")):
-        if (changed := re.sub(old, new, name, flags=re.IGNORECASE)) != name:
-            yield changed
+    if name[-1:] in "mM":  # 2MASS
+        yield from (name + "sigcom", name[:-1] + "cmsig")
+    for word in _ERROR_WORDS[:5]:  # as in psfMagErr_g and w1sigmpro
+        yield from (name[:place] + word + name[place:] for place in range(1, len(name)))
 
 
-class Names:
-    """A table's column names, for looking up by their letters."""
+def doubtful_error_names(name: str) -> Iterator[str]:
+    """Those that count only if the values look like errors: `su` is also the Montreal database's SDSS u."""
+    for stem in dict.fromkeys([name, re.sub(r"(?i)mag", "", name)]):
+        yield from ("s" + stem, stem + "s", stem + "rms", "rms" + stem)
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.all = [name for name in names if not re.search(r"#\d+$", name)]
-        self._by_letters: dict[str, list[str]] = {}
-        for name in self.all:
-            self._by_letters.setdefault(letters(name).lower(), []).append(name)
 
-    def __contains__(self, key: str) -> bool:
-        return key in self._by_letters
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._by_letters)
-
-    def every(self, *keys: str) -> list[str]:
-        return list(dict.fromkeys(name for key in keys for name in self._by_letters.get(key, ())))
-
-    def first(self, *keys: str) -> str | None:
-        return next(iter(self.every(*keys)), None)
-
-    def spelled(self, name: str) -> str | None:
-        """The column that a user means: the one so named, or else the only one with those letters."""
-        matches = [name] if name in self.all else self.every(letters(name).lower())
-        return matches[0] if len(matches) == 1 else None
-
-    def is_absolute(self, name: str) -> bool:
-        """VizieR and the journals write an absolute magnitude as GMAG or gMag, beside an apparent Gmag."""
-        if name.endswith("MAG"):
-            return any(re.fullmatch(r"\w{1,3}mag(Corr)?", other) for other in self.all)
-        return name.endswith("Mag") and f"{name[:-3]}mag" in self.all
-
-    def error_of(self, name: str) -> str | None:
-        """The column with the error of another. Beside both Gmag and gmag, e_Gmag belongs to the first."""
-        own, noise = letters(name), r"(?i)mag|err(or)?|sig(ma)?"
-        rivals = {letters(other) for other in self.every(own.lower())} - {own}
-        for key in error_names(name):
-            for found in sorted(self.every(key.lower()), key=lambda found: letters(found) != key):
-                if not rivals or re.sub(noise, "", own) in re.sub(noise, "", letters(found)):
-                    return found
-        return None
+def bound_names(name: str) -> Iterator[tuple[str, str]]:
+    """What the lower and upper bounds, or errors, of a column with these letters may be called."""
+    for low, high in (("lo", "hi"), ("low", "high"), ("lower", "upper"), ("min", "max"), ("16", "84"), ("p16", "p84")):
+        yield from ((name + word + low, name + word + high) for word in ("", "err", "error"))
+        if (pattern := re.sub("med|est$|p?50", "{}", name, count=1)) != name:  # r_med_geo has r_lo_geo
+            yield pattern.format(low), pattern.format(high)
+    yield from ((name + word + "minus", name + word + "plus") for word in ("", "err", "error"))

@@ -45,6 +45,8 @@ class ReadOptions(Options, title="reading the catalogue"):
     griz: str | None = option(None, "the survey of columns named only g, r, i or z", choices=("sdss", "ps1"))
     jhk: str | None = option(None, "the system of columns named only J, H or K", choices=("2mass", "mko"))
     mag_err: float | None = option(None, "the error of magnitudes that come without one", "MAG")
+    parallax_err: float | None = option(None, "the error of parallaxes that come without one", "MAS", formerly=None)
+    correct_parallax: bool = option(False, "correct Gaia DR3's parallax zero point and errors", formerly=False)
     keep: Sequence[str] = option((), "other columns to store", "LIST", flag="--keep-columns", parsing=COMMA_SEPARATED)
     skip_bad_rows: bool = option(False, "flag rows with a bad cell instead of stopping")
     encoding: str | None = option(None, "of a text file that is neither UTF-8 nor UTF-16, such as cp1251", "NAME")
@@ -61,6 +63,8 @@ class ReadOptions(Options, title="reading the catalogue"):
             raise InputError("--distmod takes a mean and a positive standard deviation, such as 4.0 2.4")
         if self.mag_err is not None and not 0 < self.mag_err < math.inf:
             raise InputError("--mag-err takes a positive number of magnitudes, such as 0.03")
+        if self.parallax_err is not None and not 0 < self.parallax_err < math.inf:
+            raise InputError("--parallax-err takes a positive number of mas, such as 0.1")
         try:
             " ".encode(self.encoding or "utf-8")
         except (LookupError, ValueError):

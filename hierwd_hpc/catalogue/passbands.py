@@ -1,201 +1,139 @@
-"""Which of a table's columns hold which bands, and where their errors are."""
+"""Which of a table's columns hold which bands."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from hierwd_hpc.catalogue import evidence, leftovers
-from hierwd_hpc.catalogue.measured import Measured
-from hierwd_hpc.catalogue.names import (
-    BARE,
-    GAIA_FLUX,
-    GAIA_FLUX_OVER_ERROR,
-    GAIA_MAGNITUDES,
-    Names,
-    band_names,
-    letters,
-)
+from hierwd_hpc.catalogue import forms, releases
+from hierwd_hpc.catalogue.columns import Columns
+from hierwd_hpc.catalogue.families import FAMILIES, JOHNSON, band_of, families
+from hierwd_hpc.catalogue.measured import Photometric
+from hierwd_hpc.catalogue.names import BARE, GAIA_MAGNITUDES, band_names, letters
 from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.surveys import FOREIGN, Verdict, foreign_in, survey_of
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables.table import Table
 
-JOHNSON = {"u": "johnson_u", "b": "johnson_b", "v": "johnson_v", "r": "cousins_r", "i": "cousins_i"}
-# The families of columns whose names leave the survey open: the option that settles each, and its surveys.
-FAMILIES = {
-    "gaia": ("gaia_release", {"dr2": "gaia2", "dr3": "gaia"}),
-    "griz": ("griz", {"sdss": "sdss", "ps1": "ps1"}),
-    "jhk": ("jhk", {"2mass": "2mass", "mko": "mko"}),
-}
+NO_TABLE = "has no table of model magnitudes"
+NO_ERROR = "no error column; see --mag-err"
 
 
 @dataclass
 class BandSearch:
-    """Gives each band the best column still free: the user's choice, then a full name, then a bare letter."""
+    """Gives each band the best column still free: the user's choice, then a full name, then a bare letter.
 
-    table: Table
-    names: Names
+    Apparent magnitudes come first, then fluxes, then absolute magnitudes if there is nothing else, then colours.
+    """
+
+    columns: Columns
     options: ReadOptions
     mapped: Mapping[str, str]  # the user's choices, as the table spells them
     dialect: str  # "montreal", "base9" or ""
     taken: set[str]  # columns that have a meaning
-    bands: dict[str, Measured] = field(default_factory=dict)
-    reasons: list[str] = field(default_factory=list)
+    bands: dict[str, Photometric] = field(default_factory=dict)  # a colour's band follows the one that it needs
+    reasons: dict[str, None] = field(default_factory=dict)  # lines for the run to print, each once
     unused: dict[str, list[str]] = field(default_factory=dict)  # why -> columns
 
-    def run(self) -> dict[str, Measured]:
-        for band in BANDS:
-            if self.mapped.get(band):
-                self._offer(band, self.mapped[band], chosen=True)
+    def run(self) -> dict[str, Photometric]:
+        columns = self.columns
+        self._offer_chosen()
         self._offer_dialect()
-        for band in BANDS:
-            for column in self.names.every(*band_names(band)):
-                if not self._is_namesake(column):
-                    self._offer(self._released(band, column), column)
-        for family, members in self._bare_families():
-            self._offer_family(family, members)
-        self._check_the_rest()
-        return {band: self.bands[band] for band in BANDS if band in self.bands}
+        fluxes = [column for column in columns.visible if forms.is_flux(columns, column)]
+        absolute = [column for column in columns.visible if forms.is_absolute(columns, column)]
+        self._offer_all([column for column in columns.visible if column not in (*fluxes, *absolute)])
+        self._offer_all(fluxes)
+        if not self.bands:
+            self._offer_all(absolute)
+        for column in absolute:
+            self.leave(column, "an absolute magnitude")
+        self._offer_colours()
+        return self.bands
+
+    def leave(self, column: str, why: str, found: Photometric | None = None) -> None:
+        if column not in self.taken:
+            self.unused.setdefault(why, []).append(column)
+        self.taken.update((found or Photometric(column, self.columns.error_of(column))).columns)
+
+    def _refusal(self, columns: str, why: str) -> InputError:
+        return InputError(f"{self.columns.table.source}, column {columns}: {why}")
+
+    def _offer_chosen(self) -> None:
+        chosen = {band: name for band in BANDS if (name := self.mapped.get(band) or self.mapped.get(f"{band}_flux"))}
+        gaia = {band[5:]: column for band, column in chosen.items() if band.startswith("gaia_")}
+        release = self._gaia_release(releases.gaia_release(self.columns, gaia)) if gaia else None
+        for band, column in chosen.items():
+            if survey := foreign_in(column):
+                self.reasons[f"Check {column}: it is fitted as {band}, but it is named as a band of {survey}"] = None
+            self._offer(band.replace("gaia_", "gaia2_") if release == "dr2" else band, column, key=band)
+
+    def _offer_dialect(self) -> None:
+        """BASE-9's g is SDSS's and its J is 2MASS's, unless the user says otherwise."""
+        overruled = {"sdss": self.options.griz == "ps1", "2mass": self.options.jhk == "mko"}
+        for band, described in BANDS.items():
+            survey, _, letter = band.partition("_")
+            if self.dialect == "base9" and described.base9 in self.columns.all and not overruled.get(survey):
+                self._offer(band, described.base9)
+            column = self.columns.first(f"s{letter}") if (self.dialect, survey) == ("montreal", "sdss") else None
+            if column and self.columns.holds_magnitudes(column):
+                self._offer(band, column)
+
+    def _offer_all(self, candidates: list[str]) -> None:
+        spellings = {column: forms.as_apparent(self.columns.core(column)) for column in candidates}
+        by_name: dict[str, list[str]] = {}
+        for column in candidates:
+            for name in dict.fromkeys([forms.as_apparent(column).lower(), spellings[column].lower()]):
+                by_name.setdefault(name, []).append(column)
+        for band in BANDS if candidates else ():
+            for column in [column for name in band_names(band) for column in by_name.get(name, ())]:
+                if column not in self.taken and not self._is_namesake(column):
+                    self._offer_named(band, column)
+        free = {column: name for column, name in spellings.items() if self._may_be_band(column, name)}
+        for family, members in families(free, self.columns):
+            self._offer_family(family or self._gaia_or_griz(members["g"]), members)
 
     def _is_namesake(self, column: str) -> bool:
         """Whether a column only shares its letters with a band's full name."""
-        spelling = letters(column)
+        spelling = forms.as_apparent(self.columns.core(column))
         if spelling.lower() == "rpmag":  # in VizieR, SDSS's PSF r stands beside gpmag; RPmag is Gaia's
-            siblings = self.names.every(*(f"{letter}pmag" for letter in "ugiz"))
-            return not any(letters(other)[1:] == spelling[1:] for other in siblings)
-        return spelling.lower() in ("jm", "hm", "km") and not self.names.error_of(column)
+            siblings = self.columns.every(*(f"{letter}pmag" for letter in "ugiz"))
+            return not any(letters(self.columns.core(other))[1:] == spelling[1:] for other in siblings)
+        return spelling.lower() in ("jm", "hm", "km") and not self.columns.error_of(column)
 
-    def _released(self, band: str, column: str) -> str:
-        """Our own gaia_g is DR3 unless the user says otherwise."""
-        says_release = re.search(r"\d", column)
-        return band.replace("gaia_", "gaia2_") if self.options.gaia_release == "dr2" and not says_release else band
-
-    def _offer_dialect(self) -> None:
-        if self.dialect == "base9":
-            for band, described in BANDS.items():
-                if described.base9 in self.names.all and not self._overruled(band):
-                    self._offer(band, described.base9)
-        if self.dialect == "montreal":
-            for letter in "ugriz":
-                for column in self.names.every(f"s{letter}"):
-                    self._offer(f"sdss_{letter}", column)
-
-    def _overruled(self, band: str) -> bool:
-        """BASE-9's g is SDSS's and its J is 2MASS's, unless the user says otherwise."""
-        others = {"sdss": self.options.griz == "ps1", "2mass": self.options.jhk == "mko"}
-        return others.get(band.split("_")[0], False)
-
-    def _offer(self, band: str, column: str, *, chosen: bool = False) -> None:
-        if column in self.taken and not chosen:
-            return
-        measured = self._measured(band, column)
-        if self.mapped.get(band) == "" or not self.options.wants(band):
-            self._leave(measured, "not chosen")
-        elif not chosen and (holder := self._holder(band)):
-            if band in self.bands and self._is_twin(column, holder):
-                raise InputError(
-                    f"{self.table.source}: columns {holder} and {column} both look like "
-                    f"{band}; choose with --column {band}=NAME"
-                )
-            self._leave(measured, "another column has the band")
-        elif not measured.has_error and self.options.mag_err is None:
-            if chosen:
-                raise InputError(
-                    f"{self.table.source}, column {column}: it has no error column; name one with "
-                    f"--column {band}_err=NAME, or give --mag-err"
-                )
-            self._leave(measured, "no error column; see --mag-err")
+    def _offer_named(self, band: str, column: str) -> None:
+        if band.startswith("gaia_") and not re.search(r"\d", column):  # our gaia_g is DR3 unless shown otherwise
+            release = self._gaia_release(releases.by_zero_point(self.columns, {band[5:]: column}))
+            band = band.replace("gaia_", "gaia2_") if release == "dr2" else band
+        is_open = band.startswith("acs") and "acs" not in column.lower() and not self.options.bands
+        if is_open and (verdict := survey_of({"hst": column}, ["acs"], self.columns, ())) and verdict.survey in FOREIGN:
+            self.leave(column, f"perhaps of {verdict.survey}, which {NO_TABLE}; any of ACS/WFC need acs_ in front")
         else:
-            self.bands[band] = measured
-            self.taken.update(measured.columns)
+            self._offer(band, column)
 
-    def _holder(self, band: str) -> str | None:
-        """The column that has a band already. Gaia's releases share photons, so one is enough."""
-        releases = [re.sub(r"^gaia2?_", release, band) for release in ("gaia_", "gaia2_")]
-        held = [self.bands[key].value for key in releases if key in self.bands]
-        return held[0] if held else None
-
-    def _is_twin(self, column: str, other: str) -> bool:
-        return letters(column).lower() == letters(other).lower() and other not in self.mapped.values()
-
-    def _leave(self, measured: Measured, why: str) -> None:
-        self.unused.setdefault(why, []).append(measured.value)
-        self.taken.update(measured.columns)
-
-    def _measured(self, band: str, column: str) -> Measured:
-        names, letter = self.names, band.partition("_")[2]
-        lenient = self.dialect == "montreal" or (band.startswith("ps1") and "mag" in column.lower())
-        if f"{band}_err" in self.mapped:
-            return Measured(column, self.mapped[f"{band}_err"] or None, zero_is_missing=lenient)
-        if error := names.error_of(column):
-            return Measured(column, error, zero_is_missing=lenient)
-        own = letters(column).lower()
-        fluxes = [own.replace("mag", "flux")] if "mag" in own else []
-        signals = [f"{flux}overerror" for flux in fluxes]
-        if band.startswith("gaia"):
-            fluxes += [form.format(letter) for form in GAIA_FLUX]
-            signals += [form.format(letter) for form in GAIA_FLUX_OVER_ERROR]
-        if signal := names.first(*signals):
-            return Measured(column, signal=signal)
-        if (flux := names.first(*fluxes)) and (error := names.error_of(flux)):
-            return Measured(column, error, flux)
-        if band.startswith("gaia") and self.dialect == "montreal" and self.options.mag_err is None:
-            return Measured(column, names.first("dg"), zero_is_missing=True)  # its one error for Gaia's three bands
-        return Measured(column)
-
-    def _bare_families(self) -> list[tuple[str, dict[str, str]]]:
-        """The columns that do not name their survey, as groups of filter -> column that belong together."""
-        groups: dict[tuple[str, str, bool], dict[str, str]] = {}
-        for column in self.names.all:
-            found = BARE.fullmatch(letters(column))
-            if found and column not in self.taken and self._may_be_band(column):
-                letter = re.sub(r"^g(?=[br]p)|ft$", "", found[2].lower())
-                style = (found[1].lower(), found[3].lower().lstrip("1"), found[2][0].isupper())
-                if groups.setdefault(style, {}).setdefault(letter, column) != column:
-                    self._leave(Measured(column), "another column has the band")
-        archive = [
-            ("gaia", {letter: column})
-            for letter, keys in GAIA_MAGNITUDES.items()
-            for column in self.names.every(*keys)
-            if column not in self.taken
-        ]
-        shouted = "".join(self.names.all).isupper()
-        families: dict[tuple[str, object], dict[str, str]] = {}
-        for style, members in groups.items():
-            for letter, column in members.items():
-                family = _family(letter, set(members), capital=style[2], shouted=shouted) or self._gaia_or_griz(column)
-                families.setdefault((family, style), {})[letter] = column
-        return archive + [(family, members) for (family, _), members in families.items()]
+    def _may_be_band(self, column: str, name: str) -> bool:
+        """A lone letter can be a latitude, a redshift or a velocity; it must look the part."""
+        if column in self.taken or not BARE.fullmatch(name) or forms.is_flux(self.columns, column):
+            return column not in self.taken
+        error = self.columns.error_of(column)
+        if column in ("U", "V") and {"U", "V", "W"} <= set(self.columns.all):
+            self.leave(column, "a velocity, beside W")
+            return False
+        if len(name) > 1 and error and name.lower() not in ("gbp", "grp"):
+            return True
+        if (not error and column == "b") or re.search("pc|deg|km", self.columns.unit(column)):
+            return False
+        if self.columns.holds_magnitudes(column, if_empty=bool(error) or column not in ("g_rp", "g_bp")):
+            return True
+        if error and len(name) == 1:
+            self.leave(column, "the values are not magnitudes")
+        return False
 
     def _gaia_or_griz(self, column: str) -> str:
-        """The family of a g that stands among both BP and z, as when a table's names are all in one case."""
-        if self._holder("gaia_g") or self.names.first(*GAIA_MAGNITUDES["g"]):
+        if self._holder("gaia_g") or self.columns.first(*GAIA_MAGNITUDES["g"]):
             return "griz"
         if self._holder("sdss_g") or self._holder("ps1_g"):
             return "gaia"
-        raise InputError(
-            f"{self.table.source}, column {column}: it may be Gaia's G or another survey's g; say which with "
-            f"--column gaia_g={column}, sdss_g={column} or ps1_g={column}"
-        )
-
-    def _may_be_band(self, column: str) -> bool:
-        """A lone letter can be a latitude, a redshift or a velocity; it must look the part."""
-        if self.names.is_absolute(column):
-            self._leave(Measured(column), "an absolute magnitude")
-            return False
-        has_error = self.names.error_of(column)
-        if column in ("U", "V") and {"U", "V", "W"} <= set(self.names.all):
-            self._leave(Measured(column, has_error), "a velocity, beside W")
-            return False
-        if len(letters(column)) > 1 and has_error and letters(column).lower() not in ("gbp", "grp"):
-            return True
-        if not has_error and column in ("b", "g_rp", "g_bp"):  # Gaia's latitude and colours
-            return False
-        if evidence.holds_magnitudes(self.table, column):
-            return True
-        if has_error:
-            self._leave(Measured(column, has_error), "the values are not magnitudes")
-        return False
+        choices = f"--column gaia_g={column}, sdss_g={column} or ps1_g={column}"
+        raise self._refusal(column, f"it may be Gaia's G or another survey's g; say which with {choices}")
 
     def _offer_family(self, family: str, members: Mapping[str, str]) -> None:
         if family == "johnson":
@@ -203,94 +141,123 @@ class BandSearch:
                 self._offer(JOHNSON[letter], column)
             return
         option, surveys = FAMILIES[family]
-        open_columns = [
+        choice, flag = getattr(self.options, option), f"--{option.replace('_', '-')}"
+        verdict = self._verdict(family, members)
+        if verdict and verdict.survey in FOREIGN and (verdict.is_certain or choice is None):
+            for column in members.values():
+                self.leave(column, f"of {verdict.survey}, {verdict.reason}; that survey {NO_TABLE}")
+            return
+        in_doubt = [
             column
             for letter, column in members.items()
-            if any(self._would_use(_band(survey, letter), column) for survey in surveys.values())
+            if any(self._would_use(band_of(survey, letter), column) for survey in surveys.values())
         ]
-        choice = getattr(self.options, option)
-        if choice is None and open_columns:
-            choice = self._settle(family, members, open_columns)
+        if in_doubt:
+            choice = self._settle("Gaia passbands" if family == "gaia" else ", ".join(in_doubt), option, verdict)
+        if in_doubt and choice is None and not (self.bands and forms.is_flux(self.columns, in_doubt[0])):
+            what, rest = ("Gaia release", "") if family == "gaia" else ("survey", ". Other surveys have no table")
+            flags = " or ".join(f"{flag} {each}" for each in surveys)
+            why = f"the file does not show which {what} this is from, and the passbands differ; give {flags}{rest}"
+            raise self._refusal(", ".join(in_doubt), why)
         for letter, column in members.items():
-            possible = [_band(survey, letter) for key, survey in surveys.items() if choice in (None, key)]
-            if known := [band for band in possible if band in BANDS]:
+            possible = [band_of(survey, letter) for key, survey in surveys.items() if choice in (None, key)]
+            if column in in_doubt and choice is None:
+                self.leave(column, f"a flux whose passband is not shown; see {flag}")
+            elif known := [band for band in possible if band in BANDS]:
                 self._offer(next((band for band in known if band in self.bands), known[0]), column)
             else:
-                self._leave(self._measured("", column), f"{choice} has no such band")
+                self.leave(column, f"{choice or 'each survey with a table'} has no such band")
+
+    def _verdict(self, family: str, members: Mapping[str, str]) -> Verdict | None:
+        if family == "gaia":
+            return releases.gaia_release(self.columns, members)
+        if family == "jhk" and self.dialect == "montreal" and not self.options.jhk:
+            return Verdict("2mass", "the Montreal database does not give the system; --jhk mko is the other")
+        return survey_of(members, FAMILIES[family][1], self.columns, {band.split("_")[0] for band in self.bands})
+
+    def _gaia_release(self, verdict: Verdict | None) -> str | None:
+        """Of columns that are DR3's unless the user or the file says otherwise."""
+        is_usual = self.options.gaia_release is None and (verdict is None or verdict.survey == "dr3")
+        return None if is_usual else self._settle("Gaia passbands", "gaia_release", verdict)
+
+    def _settle(self, subject: str, option: str, verdict: Verdict | None) -> str | None:
+        """The user's word, or else the file's."""
+        choice = getattr(self.options, option)
+        if verdict and choice != verdict.survey:
+            shown = verdict.survey if verdict.survey in FOREIGN else verdict.survey.upper()
+            doubt = f"Check {subject}: taken as {str(choice).upper()}, as asked, but the file says {shown}"
+            self.reasons[f"{doubt if choice else f'{subject} taken as {shown}'}: {verdict.reason}"] = None
+        return choice or (verdict.survey if verdict else None)
 
     def _would_use(self, band: str, column: str) -> bool:
-        if band not in BANDS or self._holder(band) or self.mapped.get(band) == "":
+        if band not in BANDS or self._holder(band) or self.mapped.get(band) == "" or not self.options.wants(band):
             return False
-        has_error = self._measured(band, column).has_error or self.options.mag_err is not None
-        return has_error and self.options.wants(band)
+        try:
+            return self._read_as(band, column, band).has_error or self.options.mag_err is not None
+        except forms.Unusable:
+            return False
 
-    def _settle(self, family: str, members: Mapping[str, str], columns: list[str]) -> str:
-        named = {band.split("_")[0] for band in self.bands}
-        if family == "gaia":
-            verdict = evidence.gaia_release(self.table, self.names)
-        elif family == "jhk" and self.dialect == "montreal":
-            verdict = "2mass", "the Montreal database does not give the system; --jhk mko is the other"
-        else:
-            judge = evidence.griz_survey if family == "griz" else evidence.jhk_system
-            verdict = judge(members, self.table, self.names, named)
-        option, surveys = FAMILIES[family]
-        if verdict is None:
-            flags = " or ".join(f"--{option.replace('_', '-')} {choice}" for choice in surveys)
-            what = "Gaia release" if family == "gaia" else "survey"
-            raise InputError(
-                f"{self.table.source}, column {', '.join(columns)}: the file does not show which {what} "
-                f"this is from, and the passbands differ; give {flags}"
+    def _read_as(self, band: str, column: str, key: str) -> Photometric:
+        mapped = self.mapped
+        is_flux = mapped.get(f"{key}_flux") == column or forms.is_flux(self.columns, column)
+        error = mapped.get(f"{key}_flux_err" if is_flux and f"{key}_flux_err" in mapped else f"{key}_err")
+        found = forms.photometric(self.columns, band, column, error, flux=is_flux, is_named=column in mapped.values())
+        if self.dialect == "montreal" and "gaia" in band and not found.has_error and self.options.mag_err is None:
+            found = replace(found, error=self.columns.first("dg"))  # its one error for Gaia's three bands
+        lenient = self.dialect == "montreal" or (band.startswith("ps1") and "mag" in column.lower())
+        return replace(found, zero_is_missing=lenient)
+
+    def _offer(self, band: str, column: str, *, key: str | None = None) -> None:
+        """`key` is the name under which the user chose the column."""
+        holder = None if key else self._holder(band)
+        is_wanted = self.mapped.get(band) != "" and (self.options.wants(band) or self.options.wants(key or band))
+        if not key and (column in self.taken or ((holder or not is_wanted) and forms.is_flux(self.columns, column))):
+            return
+        try:
+            found = self._read_as(band, column, key or band)
+        except forms.Unusable as why:
+            if key:
+                raise self._refusal(column, str(why)) from None
+            self.leave(column, str(why))
+            return
+        if not is_wanted:
+            self.leave(column, "not chosen", found)
+        elif holder and band in self.bands and self._is_twin(column, holder):
+            raise self._refusal(f"{holder} and {column}", f"both look like {band}; choose with --column {band}=NAME")
+        elif holder:
+            self.leave(column, "another column has the band", found)
+        elif found.has_error or self.options.mag_err is not None:
+            self.bands[band] = found
+            self.taken.update(found.columns)
+        elif key:
+            ours = f"{key}_flux" if f"{key}_flux" in self.mapped else key
+            raise self._refusal(
+                column, f"it has no error column; name one with --column {ours}_err=NAME, or give --mag-err"
             )
-        subject = "Gaia passbands" if family == "gaia" else ", ".join(columns)
-        if (reason := f"{subject} taken as {verdict[0].upper()}: {verdict[1]}") not in self.reasons:
-            self.reasons.append(reason)
-        return verdict[0]
+        else:
+            self.leave(column, NO_ERROR, found)
 
-    def _check_the_rest(self) -> None:
-        """Refuse a band's name that looks like a slip, and list the other columns that look like bands."""
-        for column, nearest in leftovers.misspelt_bands(self.table, self.names, self.taken):
-            if not self.options.bands and column not in self.options.keep:
-                absent = [band for band in nearest if band not in self.bands]
-                cure = f"did you mean {absent[0]}? Rename it" if absent else "rename it"
-                raise InputError(
-                    f"{self.table.source}, column {column}: unknown band; {cure}, map it with "
-                    f"--column BAND={column}, or leave it out by choosing --bands"
-                )
-            self._leave(Measured(column), "unknown band")
-        for column in leftovers.unknown_bands(self.table, self.names, self.taken):
-            self._leave(Measured(column), "unknown band")
-        if not self.options.bands:
-            for column in leftovers.orphans(self.names, self.taken, self.bands):
-                self._leave(Measured(column), "no magnitude column")
+    def _is_twin(self, column: str, other: str) -> bool:
+        is_alike = letters(column).lower() == letters(other).lower()
+        return is_alike and other not in self.mapped.values() and self.columns.unit(column) == self.columns.unit(other)
 
+    def _holder(self, band: str) -> str | None:
+        """The column that has a band already. Gaia's releases share photons, so one is enough."""
+        both = [re.sub(r"^gaia2?_", release, band) for release in ("gaia_", "gaia2_")]
+        return next((self.bands[key].value for key in both if key in self.bands), None)
 
-def _family(letter: str, siblings: set[str], *, capital: bool, shouted: bool) -> str | None:
-    """The kind of filter that a letter names, by the company it keeps and then by its case; None if in doubt.
-
-    Where every name in the table is `shouted` in capitals, R is as likely to be SDSS's as Cousins's.
-    """
-    has_gaia = bool(siblings & {"bp", "rp"})
-    has_johnson = bool(siblings & {"b", "v"})
-    has_optical = bool(siblings & {"u", "r", "i"})
-    has_sloan = "z" in siblings or ("g" in siblings and has_optical and not has_gaia and not (capital and has_johnson))
-    infrared = bool(siblings & {"j", "h", "k", "ks"})
-    match letter:
-        case "bp" | "rp":
-            return "gaia"
-        case "g" if has_gaia and (has_sloan or (has_optical and not capital)):
-            return None
-        case "g":
-            return "gaia" if not has_sloan and (has_gaia or capital) else "griz"
-        case "u" | "r" | "i":
-            return "johnson" if not has_sloan and (has_johnson or (capital and not shouted)) else "griz"
-        case "v" if has_sloan and "b" not in siblings and not capital:
-            return "griz"
-        case "b" | "v":
-            return "johnson"
-        case "y":
-            return "jhk" if infrared and not {"g", "z"} <= siblings else "griz"
-    return "griz" if letter == "z" else "jhk"
-
-
-def _band(survey: str, letter: str) -> str:
-    return "2mass_ks" if (survey, letter) == ("2mass", "k") else f"{survey}_{letter}"
+    def _offer_colours(self) -> None:
+        """Those that are counted from a band that is there come before the white dwarfs' locus is called on."""
+        colours = [each for each in forms.colours(self.columns) if each[0] not in self.taken]
+        for use_locus in [False] * len(colours) + [True]:
+            for column, blue, red in colours:
+                derived = forms.from_colour(blue, red, self.bands) if column not in self.taken else []
+                wanted = all(self.options.wants(band) and self.mapped.get(band) != "" for band, _, _ in derived)
+                if not derived or not wanted or (len(derived) > 1 and not use_locus):
+                    continue
+                found = Photometric(column, self.columns.error_of(column))
+                if found.error or self.options.mag_err is not None:
+                    self.bands |= {band: replace(found, anchor=anchor, sign=sign) for band, anchor, sign in derived}
+                    self.taken.update(found.columns)
+                else:
+                    self.leave(column, NO_ERROR)

@@ -1,14 +1,15 @@
 """What a name in --where, --keep-columns or --by stands for: a column of the table, one of ours, or v_tan."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from hierwd_hpc.catalogue.columns import Columns
 from hierwd_hpc.catalogue.layout import Layout, no_column
 from hierwd_hpc.catalogue.measured import Measured
-from hierwd_hpc.catalogue.names import Names
 from hierwd_hpc.catalogue.rows import Rows
 from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
@@ -41,12 +42,12 @@ def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quant
             return _fitted(name, pair)
         if name in _WORDS:
             return Quantity([], partial(_refuse_numbers, name), _WORDS[name])
-    if column := name if name in table.names else layout.plain.get(name) or Names(table.names).spelled(name):
+    if column := name if name in table.names else layout.plain.get(name) or Columns(table).spelled(name):
         for key, pair in pairs.items():
             if pair.value == column and pair.scale == 1:
                 return _fitted(key, pair)
-        return Quantity([column], partial(Rows.numbers, column=column), partial(Rows.texts, column=column))
-    if pair := layout.measured.get(name.removesuffix("_err")):
+        return Quantity([column], partial(Rows.numbers, column=column), partial(_verbatim, column))
+    if pair := {**layout.bands, **layout.measured}.get(name.removesuffix("_err")):
         return _fitted(name, pair)
     if name != "v_tan":
         raise no_column(table, name, option, [*pairs, *_WORDS, "v_tan"])
@@ -54,6 +55,14 @@ def find_quantity(name: str, option: str, table: Table, layout: Layout) -> Quant
         if all(key in layout.measured for key in keys):
             return _computed([layout.measured[key].value for key in keys], partial(Rows.v_tan, keys=keys))
     raise InputError(f"{table.source}: v_tan needs proper motions; give --column pmra=NAME and pmdec=NAME")
+
+
+def _verbatim(column: str, rows: Rows) -> Strings:
+    """But with a point for a decimal comma, so that the text can be read as a number again."""
+    texts = rows.texts(column)
+    if rows.table.decimal_comma:
+        return np.array([re.sub(r"^([+-]?\d+),(?=\d+$)", r"\1.", text) for text in texts], dtype=object)
+    return texts
 
 
 def _fitted(key: str, pair: Measured) -> Quantity:

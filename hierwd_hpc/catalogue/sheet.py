@@ -32,6 +32,8 @@ def _is_mark(values: Floats, kind: Kind) -> Booleans:
     """Where nines can be a value, as in a parallax of 99.99 mas, they are one."""
     low, high = kind.nines
     marked = cells.is_mark(np.where((low < values) & (values < high), 0, values))
+    if low < 0:  # a proper motion of 999.3 is real too
+        marked[marked] = [bool(re.fullmatch(r"9+\.(0|9+)|.{9,}", str(abs(value)))) for value in values[marked].round(3)]
     return marked | is_short_mark(-values) if kind.within[1] <= 50 else marked
 
 
@@ -97,7 +99,7 @@ class Sheet:
 
         raw = self.numbers(pair.value, optional=pair.optional)
         missing = self.remarks[MARKED, pair.value] = _is_mark(raw, kind)
-        value = np.where(missing, np.nan, raw * pair.scale)
+        value: Floats = np.where(missing, np.nan, raw * pair.scale)
         value = checked(
             value, (value < kind.within[0]) | (value > kind.within[1]), pair.value, "is not a possible value"
         )
@@ -108,7 +110,7 @@ class Sheet:
         if pair.bounds and not pair.are_errors:
             low, high = (self.numbers(column, optional=pair.optional) for column in pair.bounds)
             column, missing = pair.bounds[1], _is_mark(low, kind) | _is_mark(high, kind)
-            stated = (high - low) / 2
+            stated: Floats = (high - low) / 2
         elif pair.bounds or pair.error:
             names = pair.bounds or (str(pair.error),)
             column, sides = names[-1], [self.numbers(name, optional=pair.optional) for name in names]

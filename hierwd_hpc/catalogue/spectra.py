@@ -9,8 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from hierwd_hpc.catalogue.layout import plain_columns
-from hierwd_hpc.catalogue.names import Names
+from hierwd_hpc.catalogue.columns import Columns
+from hierwd_hpc.catalogue.labels import label_columns
 from hierwd_hpc.support.arrays import Booleans, Floats, Strings
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.tables import cells
@@ -83,7 +83,7 @@ class SpectralTypes:
         """A star that is listed with several types gets them all, as in DA/DC."""
         by_star: dict[str, str] = {}
         with open_table(source, encoding=encoding) as (table, sha256):
-            found = plain_columns(table, Names(table.names), {})
+            found = label_columns(Columns(table), {})
             kind = found.get("spectral_type") or found.get("atmosphere")
             keys = list(dict.fromkeys(found[key] for key in ("gaia_id", "name") if key in found))
             if not kind or not keys:

@@ -68,10 +68,22 @@ class Stars:
     def has_spectrum(self) -> Booleans:
         return np.zeros(len(self), dtype=bool) if self.spectrum is None else ~np.isnan(self.spectrum[:, 0])
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Of parts that have the same bands and arrays."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = {key: np.concatenate([getattr(part, key) for part in parts]) for key in parts[0]._arrays()}
+        extra = {key: np.concatenate([part.extra[key] for part in parts]) for key in parts[0].extra}
+        return cls(bands=parts[0].bands, extra=extra, **columns)
+
+    def _arrays(self) -> list[str]:
+        keys = ("name", "mag", "mag_err", "problem", "faint_flux", "spectrum", "motion", *SCALARS)
+        return [key for key in keys if getattr(self, key) is not None]
+
     def __len__(self) -> int:
         return len(self.name)
 
     def __getitem__(self, rows: slice | Integers) -> Self:
-        keys = ("name", "mag", "mag_err", "problem", "faint_flux", "spectrum", "motion", *SCALARS)
-        columns = {key: values[rows] for key in keys if (values := getattr(self, key)) is not None}
+        columns = {key: getattr(self, key)[rows] for key in self._arrays()}
         return replace(self, extra={key: values[rows] for key, values in self.extra.items()}, **columns)

@@ -19,16 +19,17 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables.header import RULE, Header, find_header, is_comment, is_empty, split
-from hierwd_hpc.tables.table import MAX_ROWS, Block, Table, check_size, distinct
-from hierwd_hpc.tables.typed import described_units
+from hierwd_hpc.tables.header import AS_SPACES, RULE, Header, find_header, is_comment, is_empty, split
+from hierwd_hpc.tables.table import BLOCK_BYTES, BLOCK_ROWS, Block, Table, check_size, distinct
+from hierwd_hpc.tables.typed import described_columns
 
 FIRST_STRETCH = 2**19  # characters; small, because it is read twice
-STRETCH = 2**21
+STRETCH = BLOCK_BYTES
 MAX_LINE = 2**20
 MAX_PREAMBLE = 50_000  # lines
 
-_ODD_START = re.compile(r"\n[^A-Za-z0-9]")  # of a line that may not be a row
+_NUMBERED = re.compile(r"#\d+[a-z]?")  # a name, and no comment
+_VIZIER_COLUMN = re.compile(r"(?m)^#Column\t(\S+)\t\S*\t([^\t\n]*).*")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -77,6 +78,10 @@ class TextFile:
             self.notes.append(note)
         return text.translate(_WINDOWS)
 
+    def whole(self) -> str:
+        with self.open() as file:
+            return self.mended(file.read())
+
     def head(self) -> list[str]:
         """The comments at the top and a hundred lines more."""
         lines: list[str] = []
@@ -89,10 +94,6 @@ class TextFile:
 
 
 def delimited_table(text: TextFile) -> Table:
-    if text.path.stat().st_size > 2 * MAX_ROWS:
-        with text.path.open("rb") as file:
-            lines = sum(chunk.count(b"\n") for chunk in iter(lambda: file.read(2**20), b""))
-        check_size(text.source, rows=lines - MAX_PREAMBLE)
     head = text.head()
     header = find_header(head, text.source)
     check_size(text.source, columns=len(header.names))
@@ -106,13 +107,18 @@ def delimited_table(text: TextFile) -> Table:
     marks = Counter(found[1] for cell in cells if (found := re.fullmatch(r"\W?[\d.,]*([.,])\d+", cell)))
     is_ecsv = "%ECSV" in head[0]
     described = "".join(line[2:] for line in above[1:] if line.startswith("# "))
-    body = _Body(text, header, names, head[header.line].rstrip("\n"), is_ecsv)
+    units, descriptions = (
+        described_columns(described) if is_ecsv else ({}, dict(_VIZIER_COLUMN.findall("".join(above))))
+    )
+    is_counted = any(line[:1].isdigit() for line in head[header.first_row :])  # then #5 is row 5, commented out
+    body = _Body(text, header, names, head[header.line].rstrip("\n"), is_ecsv, is_counted)
     return Table(
         source=text.source,
         names=names,
         blocks=body.blocks,
-        units=described_units(described) if is_ecsv else dict(zip(names, header.units, strict=False)),
-        title="".join(above),
+        units=units or dict(zip(names, header.units, strict=False)),
+        descriptions=descriptions,
+        title=described.partition("\nmeta:")[2] if is_ecsv else _VIZIER_COLUMN.sub("", "".join(above)),
         decimal_comma=marks[","] > marks["."],
         notes=text.notes,
     )
@@ -127,15 +133,17 @@ class _Body:
     names: Sequence[str]
     header_line: str
     is_ecsv: bool
+    is_counted: bool
 
     def blocks(self, wanted: Sequence[str]) -> Iterator[Block]:
         comments = 0
+        odd_start = re.compile(rf"\n(?:[^A-Za-z0-9]|{re.escape(self.header_line)})")  # of a line that may be no row
         first = self.header.first_row + 1
         for stretch in self._stretches():
             rows = stretch.count("\n")
             numbers: Sequence[int] = range(first, first + rows)
             first += rows
-            if _ODD_START.search(stretch) or not stretch[0].isalnum() or self.header_line in stretch:
+            if odd_start.match(f"\n{stretch[: len(self.header_line) + 1]}") or odd_start.search(stretch):
                 lines = stretch.split("\n")[:-1]
                 others = {n for n, line in enumerate(lines) if not self._is_row(line)}
                 comments += sum(self._is_hidden_row(lines[n]) for n in others)
@@ -143,7 +151,7 @@ class _Body:
                 stretch = "".join([f"{line}\n" for n, line in enumerate(lines) if n not in others])
             if numbers:
                 block = self._by_arrow(stretch, numbers, wanted) or self._by_python(stretch, numbers, wanted)
-                if not self.is_ecsv and ("'" in stretch or '="' in stretch):
+                if not self.is_ecsv and ("'" in stretch or ('"' in stretch and '="' in stretch)):
                     block = replace(block, columns={name: unguarded(cells) for name, cells in block.columns.items()})
                 yield block
         note = f"Rows that begin with # are comments and were passed over: {comments:,}"
@@ -164,11 +172,14 @@ class _Body:
                     quotes += parts[-1].count('"')
                 stretch = self.text.mended("".join(parts))
                 yield stretch if stretch.endswith("\n") else f"{stretch}\n"
-                size = STRETCH
+                if size == FIRST_STRETCH:
+                    size = min(STRETCH, len(stretch) * BLOCK_ROWS // (stretch.count("\n") + 1) + 1)
 
     def _is_row(self, line: str) -> bool:
         if line[:1].isalnum():
             return line != self.header_line  # files joined end to end repeat it
+        if self._is_hidden_row(line) and not self.is_counted:
+            return bool(_NUMBERED.fullmatch(split(line, self.header.separator)[0]))
         passed_over = is_empty(line) or is_comment(line) or RULE.fullmatch(line) or line in ("\x1a", "```")
         return not passed_over and line.lstrip("\ufeff") != self.header_line
 
@@ -206,7 +217,7 @@ class _Body:
         named = len(list(itertools.dropwhile(lambda name: not name, self.header.names[::-1])))
         lines = text.split("\n")[:-1]
         if separator == " ":
-            lines = [line.replace("\t", " ").strip() for line in lines]
+            lines = [line.translate(AS_SPACES).strip() for line in lines]
         rows: list[list[str]] = []
         starts, damage = [], {}
         start = 0

@@ -1,6 +1,8 @@
 """Opening a file: unpacking it, and telling its format from its content rather than its name."""
 
 import bz2
+import codecs
+import csv
 import gzip
 import hashlib
 import lzma
@@ -9,23 +11,25 @@ import re
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 import pyarrow as pa
 
 from hierwd_hpc.support.errors import HierwdError, InputError
-from hierwd_hpc.tables import cells, typed
+from hierwd_hpc.tables import cells, printed, typed
 from hierwd_hpc.tables.delimited import TextFile, delimited_table, detect_encoding
 from hierwd_hpc.tables.table import Block, Table, check_size
+from hierwd_hpc.tables.votable import votable
 
 MAX_UNPACKED = 32 * 2**30  # bytes
-FORMATS = "CSV, TSV, ECSV, FITS, VOTable or Parquet"
+FORMATS = "CSV, TSV, ECSV, FITS, VOTable, Parquet or .xlsx"
 _REFUSALS = (
-    *(OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError),
+    *(OSError, EOFError, ValueError, TypeError, LookupError, RuntimeError, SyntaxError, ExpatError),
     *(pa.ArrowException, lzma.LZMAError, zlib.error, zipfile.BadZipFile),
 )
 
@@ -36,9 +40,13 @@ def open_file(source: str | os.PathLike[str], encoding: str | None) -> Iterator[
     with ExitStack() as stack:
         with _reading(name):
             path = _regular_file(Path(name).expanduser(), name, stack)
-            with path.open("rb") as file:
-                checksum = hashlib.file_digest(file, "sha256").hexdigest()
-            table = typed.masked(_table(_unpacked(path, name, stack), name, encoding, stack))
+            readme = typed.readme_of(Path(name).expanduser())
+            checksum = (
+                _checksum(path)
+                if readme is None
+                else hashlib.sha256((_checksum(path) + _checksum(readme)).encode()).hexdigest()
+            )
+            table = typed.masked(_table(_unpacked(path, name, stack), name, encoding, readme, stack))
 
         def blocks(wanted: Sequence[str]) -> Iterator[Block]:
             rows = 0
@@ -49,6 +57,11 @@ def open_file(source: str | os.PathLike[str], encoding: str | None) -> Iterator[
                     yield block
 
         yield replace(table, blocks=blocks), checksum
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @contextmanager
@@ -96,23 +109,36 @@ def _unpacked(path: Path, name: str, stack: ExitStack) -> Path:
         b"PK\x03\x04": lambda path: _only_member(stack.enter_context(zipfile.ZipFile(path)), name),
     }
     start = _start(path)
+    if _is_workbook(path):
+        return path
     for magic, opener in openers.items():
         if start.startswith(magic):
             return _copy(stack.enter_context(opener(path)), name, stack)
     return path
 
 
+def _is_workbook(path: Path) -> bool:
+    if not _start(path).startswith(b"PK\x03\x04"):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return "xl/workbook.xml" in archive.namelist()
+
+
 def _only_member(archive: zipfile.ZipFile, name: str) -> Any:
     members = [member for member in archive.namelist() if not re.search(r"/$|^__MACOSX/", member)]
     if {"[Content_Types].xml", "content.xml"} & set(members):
-        raise InputError(f"{name} is a spreadsheet; save it as CSV, with Gaia ids formatted as text")
+        raise InputError(f"{name} is an office document; save the table as .xlsx or CSV, with Gaia ids as text")
     if len(members) != 1:
         raise InputError(f"{name} holds {len(members)} files; unzip it and give the table")
     return archive.open(members[0])
 
 
+def _scratch(stack: ExitStack) -> Path:
+    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hierwd-"))) / "table"
+
+
 def _copy(stream: Any, name: str, stack: ExitStack) -> Path:
-    path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hierwd-"))) / "table"
+    path = _scratch(stack)
     with path.open("wb", buffering=0) as file:
         while chunk := stream.read(2**20):
             if file.tell() > MAX_UNPACKED:
@@ -125,23 +151,40 @@ def _copy(stream: Any, name: str, stack: ExitStack) -> Path:
     return path
 
 
-def _table(path: Path, name: str, encoding: str | None, stack: ExitStack) -> Table:
+def _table(path: Path, name: str, encoding: str | None, readme: Path | None, stack: ExitStack) -> Table:
     start = _start(path)
     if start.startswith(b"SIMPLE  ="):
-        return typed.fits_table(path, name, stack)
+        from hierwd_hpc.tables.fits import fits_table
+
+        return fits_table(path, name)
     if start.startswith(b"PAR1"):
         return typed.parquet_table(path, name, stack)
     text = TextFile(path, name, detect_encoding(start, encoding))
+    if _is_workbook(path):
+        return _from_rows(printed.sheet_rows(path, text.notes), text, stack)
     opening = start.decode(text.encoding, "replace").lstrip(cells.SPACES)
     if opening.startswith("<") and "VOTABLE" in opening:
-        return typed.votable(path, name)
+        declared = re.match(r"""<\?xml[^>]*encoding=["']([\w-]+)""", opening)
+        encoding = declared[1].lower() if declared and text.encoding == "utf-8" else text.encoding
+        if not encoding.startswith(("utf-8", "us-ascii")):
+            path = _copy(codecs.EncodedFile(stack.enter_context(path.open("rb")), "utf-8", encoding), name, stack)
+        return votable(path, name)
     if re.match(r'(?i)<(\?xml|!doctype|html)|\{\s*"|\[\s*[{\[]', opening) or re.search("[\0-\x08]", opening):
         raise InputError(f"{name} is not in a known table format; save it as {FORMATS}")
-    for kind, mark in (
-        ("cds", r"(?mi)^ *Byte-by-byte Description"),
-        ("ipac", r"(?m)^\| *(char|double|int|long) *\|"),
-    ):
-        if re.search(mark, opening):
-            with text.open() as file:
-                return typed.fixed_width_table(text.mended(file.read()), name, kind)
-    return delimited_table(text)
+    if readme or re.search(r"(?mi)^ *Byte-by-byte Description", opening):
+        return typed.fixed_width_table(text.whole(), name, "cds", readme)
+    if re.search(r"(?m)^\| *(char|double|int|long) *\|", opening):
+        return typed.fixed_width_table(text.whole(), name, "ipac")
+    if printed.LATEX.search(opening):
+        return _from_rows(printed.latex_rows(text.whole(), text.notes), text, stack)
+    table = delimited_table(text)
+    return printed.with_errors_apart(table) if printed.PLUS_OR_MINUS.search(opening) else table
+
+
+def _from_rows(rows: Iterable[Sequence[object]], text: TextFile, stack: ExitStack) -> Table:
+    """By way of CSV, whose reader knows titles, rows of units and marks for missing values."""
+    path = _scratch(stack)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(rows)
+    table = printed.with_errors_apart(delimited_table(replace(text, path=path, encoding="utf-8")))
+    return replace(table, blocks=lambda wanted: (replace(block, lines=()) for block in table.blocks(wanted)))

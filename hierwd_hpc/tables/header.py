@@ -6,14 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables.cells import BLANKS, SPACES
+from hierwd_hpc.tables.cells import BLANKS, SPACES, WIDE_SPACES
 
-SEPARATORS = ("\t", ",", ";", "|", " ")  # " " stands for any run of spaces and tabs
+SEPARATORS = ("\t", ",", ";", "|", " ")  # " " stands for any run of spaces, of any kind, and tabs
+AS_SPACES = dict.fromkeys(map(ord, f"\t{WIDE_SPACES}"), " ")
 RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")  # a line drawn under the names
 _LOOKAHEAD = 40  # lines that may hold the names, and lines after them that must agree
 _FAMILIAR = re.compile(r"(?i)(\b|_)(name|id|err|error|parallax|plx|ra|logage)(\b|_)|mag\b|type\b")
 _UNIT = re.compile(
     r"(?i)[(\[]?(|-+|(ab|vega|m)? ?mag|[mu]?as(/yr|\.yr-1)?|arcsec|deg"
+    r"|mag\W*(ab|vega)|ab|vega|[mun]?jy|nmgy|nanomagg(y|ies)|e-/s|cgs"
     r'|k?pc|km/s|dex|k|[gm]?yr|msun|"?[hd]:m:s"?)[)\]]?'
 )
 
@@ -29,7 +31,7 @@ class Header:
 
 def split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = line.replace("\t", " ").strip()
+        line = line.translate(AS_SPACES).strip()
     try:
         row = next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -58,8 +60,12 @@ def find_header(lines: Sequence[str], source: str) -> Header:
         line = content[0]
         separator = next((mark for mark in SEPARATORS if mark in lines[line].strip()), "\t")
     names = split(lines[line].lstrip("# " if is_comment(lines[line]) else ""), separator)
-    if not any(map(_is_word, names)):
-        raise InputError(f"{source}, line {line + 1}: the table has no row of column names; add one above it")
+    is_data = 4 * sum(map(_is_number, names)) >= len(names) and not any(map(_FAMILIAR.search, names))
+    if is_data or not any(map(_is_word, names)):
+        raise InputError(
+            f"{source}, line {line + 1}: the table has no row of column names; add one above it or, for a table "
+            "from CDS, put its ReadMe beside it"
+        )
 
     units: list[str] = []
     first_row = line + 1

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.arrays import Booleans, Floats
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.tables import cells
 
@@ -14,6 +14,7 @@ from hierwd_hpc.tables import cells
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 2_000
 BLOCK_ROWS = 16_384
+BLOCK_BYTES = 2**23  # of a file
 SAMPLE_ROWS = 2_000
 
 
@@ -44,10 +45,25 @@ class Table:
                 return {name: column[:SAMPLE_ROWS] for name, column in block.columns.items()}
         return dict.fromkeys(self.names, np.empty(0, dtype=object))
 
+    @cached_property
+    def _sampled(self) -> dict[str, tuple[Floats, Booleans]]:
+        return {}
+
+    def _parsed(self, name: str) -> tuple[Floats, Booleans]:
+        if name not in self._sampled:
+            values, is_text = cells.numbers(self.sample[name], decimal_comma=self.decimal_comma)
+            self._sampled[name] = np.where(np.isfinite(values) & ~cells.is_mark(values), values, np.nan), is_text
+        return self._sampled[name]
+
     def sampled(self, name: str) -> Floats:
         """The first rows of a column as numbers; NaN for anything else."""
-        values, _ = cells.numbers(self.sample[name], decimal_comma=self.decimal_comma)
-        return np.where(np.isfinite(values) & ~cells.is_mark(values), values, np.nan)
+        return self._parsed(name)[0]
+
+    def holds_text(self, name: str) -> bool:
+        return bool(self._parsed(name)[1].any())
+
+    def sampled_texts(self, name: str) -> list[str]:
+        return list(cells.texts(self.sample[name]))
 
     def intact_blocks(self, wanted: Sequence[str]) -> Iterator[Block]:
         """As `blocks`, but a row that cannot be split into cells is an error."""
@@ -74,6 +90,10 @@ def distinct(names: Sequence[str]) -> list[str]:
 
 def passed_over(lists: Sequence[str]) -> list[str]:
     return [f"Not read, as they hold several values a row: {', '.join(lists)}"] if lists else []
+
+
+def first_of(tables: int) -> list[str]:
+    return [f"The file holds {tables} tables; the first was read"] if tables > 1 else []
 
 
 def check_size(source: str, *, rows: int = 0, columns: int = 0) -> None:

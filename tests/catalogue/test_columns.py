@@ -102,7 +102,7 @@ def test_the_rest_of_gentile_fusillo():
     assert (stars.name[0], stars.parallax[0], stars.parallax_err[0]) == ("WDJ0001", 12.5, 0.02)
     assert (stars.av[0], stars.av_err[0]) == (0.05, 0)
     assert np.isnan(stars.feh[0])
-    assert "Bands not used: GMAG (an absolute magnitude); Gmag (another column has the band)" in catalogue.reading
+    assert "Bands not used: Gmag (another column has the band); GMAG (an absolute magnitude)" in catalogue.reading
 
 
 @pytest.mark.parametrize(
@@ -190,15 +190,20 @@ def test_a_bare_band_takes_the_survey_that_the_table_names():
     [
         ("sdss_r", "sdss_r (no error column; see --mag-err)"),
         ("sdss_r_err", "sdss_r_err (no magnitude column)"),
-        ("phot_bp_mean_flux=900 phot_bp_mean_flux_error=9", "phot_bp_mean_flux (no magnitude column)"),
-        ("des_g des_g_err", "des_g (unknown band)"),
-        ("F200W F200W_err", "F200W (unknown band)"),
+        ("phot_bp_mean_flux=900 phot_bp_mean_flux_error=9", "phot_bp_mean_flux (a flux whose passband is not shown"),
+        ("des_g des_g_err", "des_g (of DES, which has no table"),
+        ("F200W F200W_err", "F200W (of JWST"),
         ("phot_g_mean_mag_x r_y", "phot_g_mean_mag_x, r_y (unknown band)"),
         ("VMAG=12 e_VMAG Bmag", "VMAG (an absolute magnitude)"),
         ("U=12 e_U V=20 e_V W=4 e_W", "U, V (a velocity, beside W)"),
         ("z=0.001 z_err", "z (the values are not magnitudes)"),
         ("paralax paralax_err", "No distance is read from paralax;"),
-        ("dist=40 e_dist", "No distance is read from dist;"),
+        ("dist=40", "No distance is read from dist;"),
+        ("dist(arcsec)=0.4 e_dist", "No distance is read from dist(arcsec);"),
+        ("u-g=0.4", "u-g (no error column; see --mag-err)"),
+        ("B-V=0.4 TeffH=9000 ZPcor=-0.02", "B-V (a colour); TeffH (a Teff); ZPcor (a parallax zero point)"),
+        ("SpType=DA other=DB", "other (a spectral type)"),
+        ("ms_parallax=5 ms_parallax_err ms_sdss_r ms_sdss_r_err", "ms_sdss_r (unknown band)"),
         ("E(B-V)=0.1", "No extinction is applied: E(B-V)"),
         ("[Fe/H]=-1 AG=0.1", "[Fe/H] is not used"),
     ],

@@ -70,7 +70,7 @@ def test_defaults_fill_only_gaps():
 
 
 MOVING = f"""\
-name,source_id,SpType,Jmag,e_Jmag,2MASS,Plx,e_Plx,pmRA,pmDE,BP-RP,binary
+name,source_id,SpType,2mass_Jmag,e_2mass_Jmag,2MASS,Plx,e_Plx,pmRA,pmDE,BP-RP,binary
 a,{GAIA_ID},DA,15,0.1,x,10,0.1,300,400,0.2,True
 b,{int(GAIA_ID) + 1},DAZ,16,0.1,x,20,4,30,40,0.9,False
 c,{int(GAIA_ID) + 2},DB,17,0.1,x,-9999,-9999,3,4,,False
@@ -85,7 +85,7 @@ c,{int(GAIA_ID) + 2},DB,17,0.1,x,-9999,-9999,3,4,,False
         ("not parallax > 15", "a"),
         ("parallax != 10", "b"),
         ("parallax > 15 or 2mass_j > 16.5", "bc"),
-        ("plx / e_plx > 10 AND 14 < Jmag <= 16", "a"),
+        ("plx / e_plx > 10 AND 14 < `2mass_Jmag` <= 16", "a"),
         ("237.0 < v_tan < 237.1", "a"),
         ("2mass_j + 5 * log10(parallax) - 10 > 12", "b"),
         ("`BP-RP` > 0.5", "b"),
@@ -109,7 +109,7 @@ def test_where(where, names):
 def test_a_bad_cell_matters_only_in_a_chosen_row_or_a_tested_column():
     text = MOVING.replace("DB,17", "DB,faint")
     assert len(read(text, where="parallax > 1").stars) == 2
-    assert "row 3 (line 4), column Jmag" in refusal(text, where="Jmag < 16.5")
+    assert "row 3 (line 4), column 2mass_Jmag" in refusal(text, where="2mass_Jmag < 16.5")
 
 
 def test_spare_columns_travel_with_the_stars_unless_they_are_many():

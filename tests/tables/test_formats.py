@@ -19,7 +19,8 @@ from catalogue.samples import ASCII, CLEAN, GAIA_ID, account, assert_clean, magn
 
 from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.tables import delimited, files, table, typed
+from hierwd_hpc.tables import delimited, files, table, typed, votable_rows
+from hierwd_hpc.tables import fits as our_fits
 from hierwd_hpc.tables.formats import read_columns
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*generating an ID")
@@ -90,7 +91,7 @@ def test_units_are_heeded(kind, stars, tmp_path):
     stars["parallax"] /= 1000
     np.testing.assert_allclose(read(saved(stars, kind, tmp_path)).stars.parallax, [10.003, -0.52, 231.78])
     stars["sdss_g"].unit = "mJy"
-    assert "column sdss_g: its unit is mjy" in refusal(saved(stars, kind, tmp_path))
+    assert read(saved(stars, kind, tmp_path)).stars.mag[0, 0] == pytest.approx(16.4 - 2.5 * np.log10(19.987), abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["fits", "votable", "binary votable", "parquet"])
@@ -199,9 +200,11 @@ def test_tables_in_memory(stars):
         read_catalogue(3)
 
 
-@pytest.mark.parametrize("kind", ["fits", "votable", "parquet"])
+@pytest.mark.parametrize("kind", ["fits", "votable", "binary votable", "parquet"])
 def test_rows_are_numbered_across_blocks(kind, stars, tmp_path, monkeypatch):
-    monkeypatch.setattr(typed, "BLOCK_ROWS", 2)
+    for module, name in ((typed, "BLOCK_ROWS"), (our_fits, "BLOCK_ROWS"), (votable_rows, "FIRST_BYTES")):
+        monkeypatch.setattr(module, name, 2)
+    monkeypatch.setattr(votable_rows, "BLOCK_BYTES", 7)
     assert_clean(read(saved(stars, kind, tmp_path)))
     stars["sdss_g_err"][2] = 0
     assert "row 3, column sdss_g_err" in refusal(saved(stars, kind, tmp_path))
@@ -223,7 +226,7 @@ LINKED = (
     '<VOTABLE><RESOURCE><TABLE><DATA><BINARY><STREAM href="rows.bin"/></BINARY></DATA></TABLE></RESOURCE></VOTABLE>'
 )
 NOT_TABLES = {
-    "is a spreadsheet; save it as CSV": zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}),
+    "is an office document": zipped({"content.xml": "", "mimetype": ""}),
     "holds 2 files": zipped({"a.csv": CLEAN, "b.csv": CLEAN}),
     "this FITS file holds no table": fits_image(),
     "this VOTable holds no table": '<VOTABLE version="1.4"><RESOURCE/></VOTABLE>',

@@ -85,6 +85,7 @@ def test_encoding_can_be_given_but_a_byte_order_mark_overrules_it():
 
 
 MARKS = ["", " ", "--", "null", "NULL", "NaN", "nan", "N/A", "...", "99.999", "99", "-99", "-999", "-9999", "1e20", "0"]
+MARKS += ["-9.999995e8", "-999999488"]
 
 
 @pytest.mark.parametrize("mark", MARKS)
@@ -113,6 +114,18 @@ def test_a_row_hidden_by_a_hash_is_counted():
     catalogue = read(CLEAN.replace("WD 0642", "#WD 0642"))
     assert len(catalogue.stars) == 2
     assert "are comments and were passed over: 1" in account(catalogue)
+
+
+def test_a_hash_before_a_number_and_na_are_names():
+    rows = "#5,18,0.1\nNA,18,0.1\nnull,18,0.1\n#12b,18,0.1\n"
+    for separator in ", ":
+        assert list(read(f"name,sdss_g,sdss_g_err\n{rows}".replace(",", separator)).stars.name) == [
+            "#5",
+            "NA",
+            "row 3",
+            "#12b",
+        ]
+    assert list(read("id,sdss_g,sdss_g_err\n4,18,0.1\n#5,18,0.1\n").stars.name) == ["4"]
 
 
 def test_a_total_row_is_not_fitted():
@@ -163,6 +176,7 @@ def test_names_with_spaces_in_a_spaced_table():
         ("# only a comment\n", "holds no table"),
         (HEADER, "has column names but no rows"),
         ("1,2,3\n4,5,6\n", "no row of column names"),
+        ("a 12 14.2 DA\nb 13 15.1 DB\n", "no row of column names"),
         ("name,ra,dec\na,1,2\n", "no usable band among the columns name, ra, dec"),
         ("name,sdss_g,sdss_g_err\na,,\nb,18,\n", "no usable rows among 2"),
         ("name,sdss_g,sdss_g,sdss_g_err\na,18,19,0.1\n", "two columns are named sdss_g"),

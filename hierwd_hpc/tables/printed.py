@@ -1,0 +1,111 @@
+"""Tables that were made to be looked at: LaTeX and spreadsheets, as rows of text, and cells such as 18.9 +- 0.1."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from hierwd_hpc.tables import cells
+from hierwd_hpc.tables.table import Block, Table, first_of
+
+LATEX = re.compile(r"\\startdata|\\begin\{(tabular[*x]?|longtable)\}")
+PLUS_OR_MINUS = re.compile(r"\d\s*(\u00b1|\+/-|\+-)\s*[\d.]")
+
+_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"  # with up to three levels within it
+_UNSEEN = re.compile(
+    rf"\\(tablenotemark|footnote|tnote|tablefootmark|cline|cmidrule(\(\w+\))?|noalign|label|cutinhead|sidehead|phantom"
+    rf"|caption)\s*(\[\w*\])?{_GROUP}|\^\{{?(\\rm ?|\\text\w*\{{|\\mathrm\{{)?[a-z*]\}}*(?=\$)"
+)
+_VALUE, _ERROR = r"([+\u2212-]?\d*\.?\d+)", r"(\d*\.?\d+)"
+_PAIR = re.compile(
+    rf"{_VALUE}\s*(?:(?:\u00b1|\+/-|\+-)\s*{_ERROR}|\(\s*{_ERROR}\s*\)|[\^_]?[+\u2212-]{_ERROR}\s*[\^_/][+\u2212-]{_ERROR})"
+)
+
+
+def latex_rows(text: str, notes: list[str]) -> Iterator[list[str]]:
+    """The first tabular or deluxetable: its caption as a comment, one row of names, and the data."""
+    from pylatexenc.latex2text import LatexNodes2Text
+
+    convert = cache(LatexNodes2Text().latex_to_text)
+
+    def plain(cell: str) -> str:
+        cell = cell.replace("\\pm", "\u00b1").replace("$", "")
+        return " ".join((convert(cell) if re.search(r"[\\{}~]", cell) else cell).split())
+
+    text = re.sub(r"(?<!\\)%.*", "", text)
+    notes += first_of(len(LATEX.findall(text)))
+    head = re.search(rf"\\tablehead\s*({_GROUP})", text)
+    body = re.search(r"(?s)\\startdata(.*?)\\enddata", text) or re.search(
+        rf"(?s)\\begin\{{(?:tabular[*x]?|longtable)\}}(?:\s*(?:\[\w\]|{_GROUP}))+(.*?)\\end\{{(?:tabular|longtable)",
+        text,
+    )
+    if not body:
+        raise EOFError("the table is not closed")
+    title = re.findall(rf"\\(?:table)?caption\s*({_GROUP})", text)[:1]
+    lines = re.split(
+        r"\\\\\*?(?:\[[^]]*\])?|\\tabularnewline", _UNSEEN.sub("", f"{head[1][1:-1] if head else ''}\\\\{body[1]}")
+    )
+    names: list[list[str]] = []
+    rows: list[list[str]] = []
+    for line in lines:
+        line = re.sub(r"\\multicolumn\{1\}" + _GROUP, "", line)
+        row = [plain(cell) for cell in re.split(r"(?<!\\)&", line)]
+        if "\\multicolumn" in line and (not rows or not any(map(_starts_with_number, row))):
+            title.append(re.sub(rf"\\multicolumn\{{\d+\}}{_GROUP}|&", " ", line))  # a heading over several columns
+        elif len(row) > 1 and row not in names and not all(re.fullmatch(r"\(\d+\)", cell) for cell in row):
+            (rows if rows or any(map(_starts_with_number, row[1:])) else names).append(row)
+    yield [f"# {plain(' '.join(title)).replace(',', ' ')}"]
+    if names:
+        yield [" ".join(filter(None, parts)) for parts in zip(*names, strict=False)]
+    yield from rows
+
+
+def _starts_with_number(cell: str) -> bool:
+    return bool(_PAIR.fullmatch(cell) or re.fullmatch(_VALUE, cell))
+
+
+def sheet_rows(path: Path, notes: list[str]) -> Iterator[Sequence[object]]:
+    """The values of an .xlsx file's first sheet that is not empty."""
+    import openpyxl
+
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of styles
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        sheets = [sheet for sheet in book.worksheets if any(any(row) for row in sheet.values)]
+        notes += first_of(len(sheets))
+        for sheet in sheets[:1]:
+            yield from sheet.values
+
+
+def with_errors_apart(table: Table) -> Table:
+    """A column x whose cells hold a value and its error becomes x and x_err."""
+    paired = [name for name in table.names if any(map(_PAIR.fullmatch, table.sampled_texts(name)))]
+    errors = {f"{name}_err": name for name in paired if f"{name}_err" not in table.names and _is_numeric(table, name)}
+
+    def blocks(wanted: Sequence[str]) -> Iterator[Block]:
+        for block in table.blocks(list(dict.fromkeys(errors.get(name, name) for name in wanted))):
+            columns = dict(block.columns)
+            for error, name in errors.items():
+                if name in columns:
+                    columns[name], columns[error] = np.array(list(map(_apart, cells.texts(columns[name]))), object).T
+            yield replace(block, columns={name: columns[name] for name in wanted})
+
+    return replace(table, names=[*table.names, *errors], blocks=blocks)
+
+
+def _is_numeric(table: Table, name: str) -> bool:
+    given = list(filter(None, table.sampled_texts(name)))
+    return 2 * sum(map(_starts_with_number, given)) > len(given)
+
+
+def _apart(text: str) -> tuple[str, str]:
+    """Two errors give their mean. In 18.986(15), the error counts in the last digits."""
+    if not (found := _PAIR.fullmatch(text)):
+        return text, ""
+    value, plain, bracketed, *sides = found.groups()
+    if bracketed and bracketed.isdigit() and "." in value:
+        return value, f"{bracketed}e-{len(value.partition('.')[2])}"
+    return value, plain or bracketed or f"{sum(map(float, sides)) / 2:.6g}"
