@@ -9,8 +9,8 @@ from hierwd_hpc.catalogue.leftovers import some
 from hierwd_hpc.catalogue.measured import MOTIONS, Measured, Photometric
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.search import DISTANCES
-from hierwd_hpc.catalogue.systems import system_of
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.physics.fluxes import system_of
 
 
 def of_bands(columns: Columns, bands: Mapping[str, Photometric], options: ReadOptions) -> Iterator[str]:

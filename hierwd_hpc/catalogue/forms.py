@@ -9,11 +9,12 @@ from hierwd_hpc.catalogue.columns import Columns
 from hierwd_hpc.catalogue.measured import Photometric
 from hierwd_hpc.catalogue.names import BARE, GAIA_FLUX, GAIA_FLUX_OVER_ERROR, letters, synonyms
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.physics.fluxes import system_of
 
 FAINTEST_ABSOLUTE = 17.5  # mag, of all but a few white dwarfs
 _FILTER = r"(G_?BP|G_?RP|BP|RP|Ks|W[1-4]|[FN]UV|[ugrizybvjhk])(?:_?mag)?"
 COLOUR = re.compile(rf"(?i)\(?{_FILTER} ?[-_\u2212] ?{_FILTER}\)?|(bp)(rp|g)")
-_SAID_ABSOLUTE = re.compile(r"(?i:abs(olute)?)|^M(?=_|[A-Za-z]$|[BR]P$)")
+_SAID_ABSOLUTE = re.compile(r"(?i:abs(olute)?)|^M(?=_|[A-Za-z]$|[BR]P$)|^m(?=g$)")  # the Gaia archive's mg
 
 
 class Unusable(Exception):
@@ -33,6 +34,7 @@ def is_absolute(columns: Columns, column: str) -> bool:
         alone = sum(bool(re.fullmatch(r"[A-Za-z]{1,3}MAG", other)) for other in names) == 1 and "_" not in name
         said = said or any(re.fullmatch(r"\w{1,3}mag(Corr)?", other) for other in names)
         said = said or (alone and not "".join(names).isupper())
+    said = said and not (name == "mg" and {"mu", "mr", "mi"} & set(names))
     said = said or (name.endswith("Mag") and f"{name[:-3]}mag" in names)
     return said and not columns.median(column) > FAINTEST_ABSOLUTE and columns.holds_magnitudes(column)
 
@@ -64,7 +66,7 @@ def photometric(
     if system is None or band not in BANDS:
         return found
     if (offset := systems.offset_from(system, band)) is None:
-        raise Unusable(f"on the {system} system; convert to {systems.system_of(band)}")
+        raise Unusable(f"on the {system} system; convert to {system_of(band)}")
     return replace(found, offset=offset)
 
 

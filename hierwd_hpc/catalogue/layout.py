@@ -156,7 +156,7 @@ def _check_absolute(columns: Columns, options: ReadOptions, bands: Bands, measur
                 f"{where}: an absolute magnitude can be fitted only with the distance that it was made with, and a "
                 "colour or a second band; give the apparent magnitudes"
             )
-        is_unclear = found.is_apparent and found.value.endswith("MAG") and not found.has_error
+        is_unclear = found.is_apparent and found.value.endswith(("MAG", "Mag")) and not found.has_error
         if is_unclear and 10 < columns.median(found.value) < min(10 + distmod, forms.FAINTEST_ABSOLUTE):
             raise InputError(
                 f"{where}: as an apparent magnitude it is too bright for most white dwarfs at these distances; "

@@ -23,9 +23,9 @@ _COUNT = re.compile(r"(?i)^o_|_nb_|npt$|n_obs")  # of the measurements behind a 
 LOOKALIKES = {
     "a parallax zero point": r".*(zeropoint|zpt|zpcor).*|.*(parallax|plx)(zp|offset|bias)|zp(parallax|plx)?",
     "a distance": r"(?!.+(ra|dec|colour|parallax.+)corr$|angdist|rplx|.*overerror|(ra|dec)parallaxcorr)"
-    r"(.*(par+al+ax|plx|dist(?!rib)|rp?geo|rmed(photo)?geo).*|(d|r)k?pc|mu0?|mm0?|pi|varpi)",
-    "a Teff": r"(?!rvtemplate).*teff.*|temp(erature)?",
-    "a colour": r"(?!e|.*excess).*bprp.*",
+    r"(.*(par+al+ax|plx|dist(?!rib)|rp?geo|rmed(photo)?geo).*|d|(d|r)k?pc|mu0?|mm0?|pi|varpi)",
+    "a Teff": r"(?!rvtemplate).*teff.*|temp(erature)?|t(phot|spec|wd)",
+    "a colour": r"(?!e|.*excess)(.*bprp.*|colou?r)",
 }
 # Extinctions that are not, or may not be, that of a white dwarf at its distance.
 _DOUBTFUL_EXTINCTION = r"ebv.*|ebmv|ag|a0|agval|(ag|azero)gspphot|extinction[ugriz]?"

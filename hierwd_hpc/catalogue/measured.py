@@ -70,7 +70,7 @@ KINDS = {
     "parallax": Kind("parallax plx plxvalue \u03d6 \u03c0", (-1e5, 1e5), (0, 999), _MAS, needs_error=True),
     "distmod": Kind("distmod distancemodulus modulus dm", (-50, 50), needs_error=True),
     "distance": Kind(
-        "distance dist rgeo rmedgeo rest dpc distpc distancepc dkpc distkpc distancekpc",
+        "distance dist rgeo rmedgeo rest dpc distpc distancepc dkpc distkpc distancekpc rpgeo rmedphotogeo",
         (1, 1e7),
         (0, 5000),
         {"pc": 1.0, "parsec": 1.0, "parsecs": 1.0, "kpc": 1e3},

@@ -54,7 +54,7 @@ GAIA_FLUX_OVER_ERROR = ("phot{}meanfluxovererror", "rf{}")
 
 # Columns that give a filter's letter and no survey, such as g, Jmag and mag_r.
 BARE = re.compile(
-    r"(?i)(mag|(?:wavg)?mag(?:auto|psf)|)(g_?bp(?:ft)?|g_?rp|bp|rp|ks|[ugrizybvjhk])(mag|1?apermag3|psf|)"
+    r"(?i)(mag|(?:wavg)?mag(?:auto|psf)|)(g_?bp(?:ft)?|g_?rp|bp|rp|ks|[ugrizybvjhk])(mag|1?ap(?:er)?(?:mag)?3|psf|)"
 )
 _TERSE_UNIT = r"(?:ab|vega|st)_?mag|ab|vega|[mu\u00b5\u03bcn]?jy|n(?:ano)?m(?:gy|aggies|aggy)|k?pc|parsecs?|mas|msun"
 _UNIT = re.compile(

@@ -8,7 +8,7 @@ from hierwd_hpc.catalogue import forms, releases
 from hierwd_hpc.catalogue.columns import Columns
 from hierwd_hpc.catalogue.families import FAMILIES, JOHNSON, band_of, families
 from hierwd_hpc.catalogue.measured import Photometric
-from hierwd_hpc.catalogue.names import BARE, GAIA_MAGNITUDES, band_names, letters
+from hierwd_hpc.catalogue.names import BARE, GAIA_MAGNITUDES, band_names, letters, synonyms
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.surveys import FOREIGN, Verdict, foreign_in, survey_of
 from hierwd_hpc.physics.bands import BANDS
@@ -85,19 +85,27 @@ class BandSearch:
                 by_name.setdefault(name, []).append(column)
         for band in BANDS if candidates else ():
             for column in [column for name in band_names(band) for column in by_name.get(name, ())]:
-                if column not in self.taken and not self._is_namesake(column):
+                if column not in self.taken and not self._is_namesake(column, band):
                     self._offer_named(band, column)
         free = {column: name for column, name in spellings.items() if self._may_be_band(column, name)}
         for family, members in families(free, self.columns):
+            if set(members) == {"g"} and family == "griz" and self._lacks_gaia_g():
+                family = "gaia"
             self._offer_family(family or self._gaia_or_griz(members["g"]), members)
 
-    def _is_namesake(self, column: str) -> bool:
+    def _lacks_gaia_g(self) -> bool:
+        """Whether the table has Gaia's colour, and so far no G to go with it."""
+        return bool(
+            self.columns.first("bprp", "grp", "gbpgrp") and not self._holder("gaia_g") and not self.options.griz
+        )
+
+    def _is_namesake(self, column: str, band: str) -> bool:
         """Whether a column only shares its letters with a band's full name."""
         spelling = forms.as_apparent(self.columns.core(column))
         if spelling.lower() == "rpmag":  # in VizieR, SDSS's PSF r stands beside gpmag; RPmag is Gaia's
             siblings = self.columns.every(*(f"{letter}pmag" for letter in "ugiz"))
             return not any(letters(self.columns.core(other))[1:] == spelling[1:] for other in siblings)
-        return spelling.lower() in ("jm", "hm", "km") and not self.columns.error_of(column)
+        return spelling.lower() in ("jm", "hm", "km") and not self.columns.error_of(column, synonyms(band))
 
     def _offer_named(self, band: str, column: str) -> None:
         if band.startswith("gaia_") and not re.search(r"\d", column):  # our gaia_g is DR3 unless shown otherwise
@@ -106,8 +114,10 @@ class BandSearch:
         is_open = band.startswith("acs") and "acs" not in column.lower() and not self.options.bands
         if is_open and (verdict := survey_of({"hst": column}, ["acs"], self.columns, ())) and verdict.survey in FOREIGN:
             self.leave(column, f"perhaps of {verdict.survey}, which {NO_TABLE}; any of ACS/WFC need acs_ in front")
-        else:
-            self._offer(band, column)
+            return
+        self._offer(band, column)
+        if is_open and not verdict and band in self.bands:
+            self.reasons["Hubble's filters are taken as those of ACS/WFC, in Vega magnitudes; WFC3's differ"] = None
 
     def _may_be_band(self, column: str, name: str) -> bool:
         """A lone letter can be a latitude, a redshift or a velocity; it must look the part."""

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -37,8 +37,6 @@ def read_catalogue(source: Any, options: ReadOptions | None = None) -> Catalogue
     """All of a file, an astropy Table, a pandas DataFrame, a dict of columns or a list of dicts, in memory."""
     with open_catalogue(source, options or ReadOptions()) as stream:
         stars = Stars.joined(list(stream.blocks()))
-    if "spectral_type" not in stream.options.keep and not any(stars.extra.get("spectral_type", ())):
-        stars = replace(stars, extra={key: texts for key, texts in stars.extra.items() if key != "spectral_type"})
     return Catalogue(stars=stars, source=stream.table.source, sha256=stream.sha256, reading=stream.reading())
 
 
@@ -90,6 +88,10 @@ class Stream:
         kept = {name: find_quantity(name, "--keep-columns or --by", table, layout) for name in (*spare, *options.keep)}
         tested_columns = {column for quantity in tested.values() for column in quantity.columns}
         wanted = {*layout.columns, *tested_columns}.union(*(quantity.columns for quantity in kept.values()))
+        stand_ins = table.sampled_texts(layout.plain["atmosphere"]) if "atmosphere" in layout.plain else []
+        keeps_types = (
+            self._types or "spectral_type" in layout.plain or any(text[:1] in ("D", "d") for text in stand_ins)
+        )
 
         self.census = Census()
         for block in table.blocks([name for name in table.names if name in wanted]):
@@ -98,7 +100,7 @@ class Stream:
             if condition:
                 chosen = condition.holds({name: quantity.of(rows) for name, quantity in tested.items()}, block.rows)
             extra = {name: quantity.texts(rows) for name, quantity in kept.items()}
-            if rows.has_types:
+            if keeps_types:
                 extra.setdefault("spectral_type", rows.spectral_type)
             chosen = _checked(rows, chosen, tested_columns)
             stars = rows.stars(extra) if chosen.all() else rows.stars(extra)[np.flatnonzero(chosen)]

@@ -9,7 +9,7 @@ import numpy as np
 from hierwd_hpc.catalogue.columns import Columns
 from hierwd_hpc.catalogue.names import GAIA_FLUX, GAIA_MAGNITUDES
 from hierwd_hpc.catalogue.surveys import Verdict
-from hierwd_hpc.catalogue.systems import GAIA_ZERO_POINTS
+from hierwd_hpc.physics.fluxes import GAIA_ZERO_POINTS
 from hierwd_hpc.support.arrays import Floats
 
 EPOCHS = {2015.5: "dr2", 2016.0: "dr3"}

@@ -63,7 +63,7 @@ class Rows(Sheet):
             lacking = ~np.isnan(value) & np.isnan(error)
             if lent and key in ("parallax", "distance") and not pair.optional:
                 error = np.where(lacking, lent if key == "parallax" else lent * value**2 / 1000, error)
-                self.remarks[f"Distances given a parallax error of {lent} mas", pair.value] = lacking
+                self.remarks[f"Stars given a parallax error of {lent} mas", pair.value] = lacking
             elif KINDS[key].needs_error:
                 value[lacking] = np.nan
                 self.remarks["Values left out for want of an error", pair.value] = lacking & (not pair.optional)
@@ -136,10 +136,6 @@ class Rows(Sheet):
             name[rows] = [f"row {self.start + row + 1}" for row in rows.tolist()]
         return name
 
-    @property
-    def has_types(self) -> bool:
-        return bool(self.types or {"spectral_type", "atmosphere"} & set(self.layout.plain))
-
     @cached_property
     def spectral_type(self) -> Strings:
         """The catalogue's own, else the joined table's, else what stands in the atmosphere column."""
@@ -152,7 +148,7 @@ class Rows(Sheet):
                 known = np.where(known == "", found, known)
                 joined |= found != ""
             self.remarks[f"Stars found in {self.types.source}", ""] = joined
-        return spectra.types(known, self.texts(plain.get("atmosphere"))) if self.has_types else known
+        return spectra.types(known, self.texts(plain.get("atmosphere")))
 
     def _helium(self) -> Floats:
         """From the first source that knows."""

@@ -11,6 +11,10 @@ from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.support.errors import InputError
 
 DISTANCES = ("parallax", "distmod", "distance")  # a star uses the first that it has
+_IS_NAMED = {
+    "parallax": r"(?!.*dist).*(parallax|plx).*",
+    "distance": r"(?!.*(mod|parallax|plx))(.*(dist|geo$|pc$).*|d)",
+}
 NEAREST = 2.5  # pc; Sirius B is at 2.64
 
 
@@ -70,7 +74,8 @@ class QuantitySearch:
     def distances(self) -> dict[str, Measured]:
         for key, column in self.mapped.items():
             for other in (other for other in DISTANCES if key in DISTANCES and other != key):
-                if column in self._candidates(other) or self.columns.unit(column) in KINDS[other].units:
+                is_named = other in _IS_NAMED and re.fullmatch(_IS_NAMED[other], letters(column).lower())
+                if is_named or column in self._candidates(other) or self.columns.unit(column) in KINDS[other].units:
                     raise self._refusal(column, f"it holds a {other}, not a {key}; give --column {other}={column}")
         keys = [key for key in DISTANCES if key in self.mapped] if self.mapped.get("distance") else DISTANCES
         pairs = {key: pair for key in keys if (pair := self.pair(key))}

@@ -37,7 +37,7 @@ FOREIGN = {
     "S-PLUS or J-PLUS": Survey("u g r i z", "[js]-?plus"),
     "APASS": Survey("g r i", "apass"),
     "ZTF": Survey("g r i", "ztf"),
-    "VISTA": Survey("z y j h k ks", "vista|vircam|vhs|vvvx?|viking|vmc|ks ?1? ?apermag3"),
+    "VISTA": Survey("z y j h k ks", "vista|vircam|vhs|vvvx?|viking|vmc|ks ?1? ?ap(er)?(mag)?3"),
     "WFC3": Survey("hst", "wfc3|uvis|f(218|225|275|336|390|438|105|110|125|140|160)w"),
     "WFPC2": Survey("hst", "wfpc2|f(300|439|450|675|702)w"),
     "JWST": Survey("", "jwst|nircam|f(070|090|115|150|200|277|356|444)w"),
@@ -99,7 +99,9 @@ def survey_of(
 
     header = [table.title, Path(table.source).stem]
     others = [name for name in columns.all if name not in own]
-    with_bands = _named(foreign, [name for name in others if foreign_in(name) and columns.holds_magnitudes(name)])
+    with_bands = _named(
+        foreign, [name for name in others if foreign_in(name) and columns.holds_magnitudes(name, if_empty=False)]
+    )
     suspects = [key for key in _named(foreign, [*header, *others]) if key not in with_bands or "hst" in filters]
     if suspects and ("hst" in filters or not _named(known, [*header, *others])):
         return Verdict(suspects[0], "which the table shows")

@@ -105,6 +105,9 @@ PARALLAX = "Plx=10 e_Plx"
         # Absolute magnitudes and colours
         (f"GaiaDR3=1 {PARALLAX} M_G=13 M_BP=13.2 M_RP=12.7", {"gaia_g": 18, "gaia_bp": 18.2, "gaia_rp": 17.7}),
         (f"GaiaDR3=1 {PARALLAX} abs_G=13 g_rp=0.3 bp_rp=0.5", {"gaia_g": 18, "gaia_bp": 18.2, "gaia_rp": 17.7}),
+        (f"GaiaDR3=1 {PARALLAX} mg=13 g_rp=0.3", {"gaia_g": 18, "gaia_rp": 17.7}),
+        (f"GaiaDR3=1 {PARALLAX} abs_g_mag=13 g_rp=0.3", {"gaia_g": 18, "gaia_rp": 17.7}),
+        ("GaiaDR3=1 g_mag=18 g_rp=0.3", {"gaia_g": 18, "gaia_rp": 17.7}),
         ("dist=100 e_dist=1 Mv=13 B-V=0.3 E(B-V)=0.5", {"johnson_b": 18.3, "johnson_v": 18}),
         ("sdss_g=18 u-g=0.5 g-r=-0.1 r-i=0", {"sdss_u": 18.5, "sdss_g": 18, "sdss_r": 18.1, "sdss_i": 18.1}),
         (f"name=a {PARALLAX} VMAG=21 R_V=3.1", {"johnson_v": 21}),
@@ -137,6 +140,7 @@ def test_a_flux_near_or_below_zero_is_kept_as_a_flux():
         ("GaiaDR3=1 M_G=13 e_M_G bp_rp=0.5 e_bp_rp", "only with the distance"),
         (f"GaiaDR3=1 {PARALLAX} GMAG=13", "a colour or a second band"),
         ("GAIADR3=1 PLX=10 E_PLX GMAG=13 BP-RP=0.5", "rename it M_G if it is absolute"),
+        (f"{PARALLAX} uMag=13 gMag=12.5", "rename it M_u if it is absolute"),
         ("V(AB)=17", "on the AB system; convert to Vega"),
         ("sdss_g(Vega)=17", "on the Vega system"),
         ("w1flux=300 w1sigflux", "a flux with no unit"),
@@ -147,6 +151,8 @@ def test_a_flux_near_or_below_zero_is_kept_as_a_flux():
         ("ls_id=1 flux_g=9 flux_ivar_g flux_r=9 flux_ivar_r", "of the Legacy Surveys"),
         ("Ymag Jmag Hmag Ksmag", "of VISTA"),
         ("jAperMag3 ksAperMag3", "of VISTA"),
+        ("Jap3 Ksap3", "of VISTA"),
+        (f"{PARALLAX} SMSS=x uPSF gPSF rPSF", "of SkyMapper"),
         ("vhs_id=1 Jmag Ksmag", "of VISTA"),
         ("F438Wmag F606Wmag", "of WFC3"),
         (f"{PARALLAX} 2MASS=1 Jmag Hmag Kmag", "--jhk"),
@@ -174,6 +180,7 @@ def test_a_header_or_a_description_names_the_survey():
     [
         "GaiaDR3=1 phot_g_mean_mag e_Gmag=0.3 Plx=10 parallax_error=0.4",
         "psfMag_u err_u=0.3 parallax=10 e_Plx=0.4",
+        "j_m e_Jmag=0.3 parallax=10 e_Plx=0.4",
         "W1mag w1sigmpro=0.3 plx=10 splx=0.4",
         "sdss_u err=0.3 parallax=10 err=0.4",
         "GaiaDR3=1 wd_Gmag wd_e_Gmag=0.3 wd_Plx=10 e_wd_Plx=0.4",
@@ -205,6 +212,7 @@ def test_with_two_sets_of_columns_the_user_says_which(first, second):
     "columns",
     [
         "r_med_geo=100 r_lo_geo=98 r_hi_geo=102",
+        "rpgeo=100 b_rpgeo=98 B_rpgeo=102",
         "r_est=100 r_lo=98 r_hi=102",
         "Dist=100 E_Dist=3 e_Dist=1",
         "d(kpc)=0.1 e_d=0.002",
@@ -217,3 +225,26 @@ def test_a_distance_becomes_a_prior_on_the_modulus(columns):
     stars = read(one_star(f"sdss_g sdss_g_err {columns}")).stars
     assert np.isnan(stars.parallax[0])
     assert (stars.distmod[0], stars.distmod_err[0]) == pytest.approx((5, 0.04343), rel=1e-4)
+
+
+@pytest.mark.parametrize("name", ["bj_distance", "D", "r_pc", "rpgeo"])
+def test_a_distance_is_never_taken_for_a_parallax(name):
+    text = one_star(f"sdss_g sdss_g_err {name}=70 {name}_err=1")
+    assert f"give --column distance={name}" in refusal(text, columns={"parallax": name})
+    assert read(text, columns={"distance": name}).stars.distmod[0] == pytest.approx(4.2255, abs=1e-4)
+
+
+def test_every_column_that_looks_useful_is_mentioned():
+    unused = "Ymag=17 B-R=0.1 D=70 Teff_H=6000 ZPcor=0.02 sp=DA other_type=DB"
+    said = account(read(one_star(f"name=a {PARALLAX} sdss_g sdss_g_err {unused}")))
+    assert all(re.search(rf"\b{word.partition('=')[0]}\b", said) for word in unused.split())
+
+
+@pytest.mark.parametrize("name", ["#5", "NA", "None"])
+def test_a_name_that_looks_like_a_comment_or_a_gap(name):
+    assert list(read(f"name,sdss_g,sdss_g_err\na,18,0.1\n{name},19,0.1\n").stars.name) == ["a", name]
+
+
+def test_the_mark_of_ukidss():
+    stars = read(one_star("yAperMag3=-9.999995e8 yAperMag3Err=-9.999995e8 hAperMag3 hAperMag3Err")).stars
+    np.testing.assert_array_equal(stars.mag, [[np.nan, 17.5]])
