@@ -77,12 +77,12 @@ def write_whole(folder: Path, arrays: Mapping[str, Labelled]) -> None:
         open_array(folder / name, "r+")[...] = values
 
 
-def read_whole(folder: Path, remedy: str) -> Labelled:
+def read_whole(folder: Path, remedy: str, rows: slice | None = None) -> Labelled:
     array = open_array(folder)
     try:
         if array.size and len(list(folder.glob("c*"))) < array.nchunks:
             raise ValueError("a chunk is missing")
-        return dims_of(array), plain(array[...])
+        return dims_of(array), plain(array[rows or ...])
     except (ValueError, RuntimeError) as error:
         raise damaged(folder, remedy) from error
 

@@ -13,7 +13,7 @@ from hierwd_hpc.store import RunStore
 _PRIORS = 4000  # draws of the population in a figure; with fewer, those of small tau show as bumps
 
 
-def stored_prior(store: RunStore, name: str) -> Mixture:
+def stored_prior(store: RunStore, name: str, draws: int = _PRIORS) -> Mixture:
     """A stored population as a prior on age. Its `posteriors(curves)` are the pooled stars' densities."""
     summary, selection = store.populations()[name], store.population_array(name, "ages/selection")
 
@@ -22,7 +22,7 @@ def stored_prior(store: RunStore, name: str) -> Mixture:
         if values is None:
             return np.array([summary[array]["estimate"]])
         values = values.reshape(-1, *shape)
-        return values[:: max(len(values) // _PRIORS, 1)]
+        return values[:: max(len(values) // draws, 1)]
 
     if "history" in summary:
         edges = np.array(summary["history"]["edges_gyr"])

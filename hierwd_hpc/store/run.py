@@ -184,7 +184,7 @@ class RunStore(BlockStore):
 
     def row_of(self, star: str) -> int:
         """The row of a star that is given by its name, or by its row counted from 1."""
-        rows = np.flatnonzero(self.read("star") == star)
+        rows = np.flatnonzero(np.concatenate([self.read("star", block) == star for block in self.blocks]))
         if len(rows) > 1:
             raise InputError(f"{len(rows)} stars are named {star!r}: give --star a row, such as {rows[0] + 1}")
         if len(rows) == 1:
@@ -305,9 +305,9 @@ class RunStore(BlockStore):
         order = ["fb", "eb", "eb-log", "eb-inv", *found]
         return {name: found[name] for name in order if name in found}  # type: ignore[misc]
 
-    def population_array(self, name: str, array: str) -> np.ndarray | None:
+    def population_array(self, name: str, array: str, rows: slice | None = None) -> np.ndarray | None:
         folder = self._population_folder(name) / array
-        return arrays.read_whole(folder, "pool again")[1] if folder.is_dir() else None
+        return arrays.read_whole(folder, "pool again", rows)[1] if folder.is_dir() else None
 
     def _population_folder(self, name: str) -> Path:
         return self.path / "population" / name
