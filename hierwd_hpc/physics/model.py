@@ -74,7 +74,7 @@ class Model(Evolution, title="model (a preset and any changes to it; the default
         None, "prior probability that an unknown atmosphere is He; by default it follows Teff", "P", within=(0, 1)
     )
     min_log_age: float = option(7.0, "lower limit of the flat prior on log10(age / yr)", "DEX", within=(6, 10.3))
-    max_log_age: float = option(10.17609, "its upper limit", "DEX", within=(8, 10.3))
+    max_log_age: float = option(10.13988, "its upper limit, which is 13.8 Gyr", "DEX", within=(8, 10.3))
     error_floor: float = option(0.02, "added in quadrature to every magnitude's error", "MAG", within=(0, 1))
     sdss_offsets: bool = option(True, "move SDSS magnitudes to the AB system")
     sdss_asinh: bool = option(True, "take SDSS magnitudes as asinh magnitudes", formerly=False)

@@ -105,7 +105,8 @@ def _could_be_real(data: Observations, best: Floats, dropped: Booleans, singly: 
         axis=2
     )
     misfit -= (np.log(weight * variance[:, None]) * ~dropped[:, None]).sum(axis=2)  # a vague departure fits anything
-    explained = misfit.min(axis=1) < chi2 + _COST_PER_BAND * dropped.sum(axis=1)
+    # One band is wrong far more often than it alone shows a companion, so the rest must hint at that too.
+    explained = misfit.min(axis=1) < chi2 + _COST_PER_BAND * (dropped.sum(axis=1) - 1)
     return explained | (twins & agree).any(axis=(1, 2))
 
 
