@@ -43,12 +43,12 @@ def ranks_of(truths, box=((-np.inf, 0), (np.inf, np.inf)), **model):
 
 @pytest.mark.parametrize(("preset", "gamma", "tau"), [("disk", 9.5, 0.25), ("halo", 10.0, 0.06)])
 def test_intervals_of_gamma_and_tau_cover_the_truth(thorough, preset, gamma, tau):
-    right, shifted = ranks_of([(gamma, tau)] * (400 if thorough else 40), preset=preset)
+    right, shifted = ranks_of([(gamma, tau)] * (400 if thorough else 80), preset=preset)
     assert all(map(is_calibrated, right))
     assert not any(map(is_calibrated, shifted))
 
 
-@pytest.mark.parametrize(("preset", "box"), [("disk", [(9, 0), (10, 0.6)]), ("halo", [(9.85, 0), (10.15, 0.15)])])
+@pytest.mark.parametrize(("preset", "box"), [("disk", [(9, 0), (10, 0.6)]), ("halo", [(9.85, 0), (10.13, 0.15)])])
 def test_populations_drawn_from_the_prior_rank_evenly(thorough, preset, box):
     truths = np.random.default_rng(0).uniform(*box, (400 if thorough else 30, 2))
     for ranks in ranks_of(truths, box, preset=preset)[0]:

@@ -23,6 +23,8 @@ _RADIATION = 14388.0  # hc / k, in micron K
 _COMPANIONS = (1900.0, 2500.0, 3200.0, 4200.0)  # K
 _ONSETS, _WARMEST_FAINT = (0.6, 0.8, 1.2), 7000.0  # microns and K, of a faint infrared
 _ROUGHNESS = 0.2  # how far, as a share, a real departure may be from these simple shapes
+# That share, and a step in log Teff. The second is for a companion that has made the star look much cooler.
+_TRIALS = ((_ROUGHNESS, 0.01), (0.1, 0.12))
 
 
 def find_bad_bands(data: Observations, rows: Rows) -> Booleans:
@@ -98,15 +100,16 @@ def _could_be_real(data: Observations, best: Floats, dropped: Booleans, singly: 
     agree = (one - other) ** 2 < 4 * (variance[:, None] + variance[..., None]) + (_ROUGHNESS * (one + other)) ** 2
     # Fit each departure to all the bands, with the brightness and Teff free.
     departure = _departures(microns, 10 ** best[:, 1], data.weight > 0)  # (star, shape, band)
-    weight = 1 / (variance[:, None] + (_ROUGHNESS * departure) ** 2)
-    left = _about_mean(residual[:, None] - departure, weight)
-    warmer = _about_mean((trimmed.model_magnitudes(best + np.array([0, 0.01, 0])) - model)[:, None], weight)
-    misfit = (weight * left**2).sum(axis=2) - (weight * left * warmer).sum(axis=2) ** 2 / (weight * warmer**2).sum(
-        axis=2
-    )
-    misfit -= (np.log(weight * variance[:, None]) * ~dropped[:, None]).sum(axis=2)  # a vague departure fits anything
+    misfit = np.full(len(chi2), np.inf)
+    for roughness, hotter in _TRIALS:
+        weight = 1 / (variance[:, None] + (roughness * departure) ** 2)
+        left = _about_mean(residual[:, None] - departure, weight)
+        warmer = _about_mean((trimmed.model_magnitudes(best + np.array([0, hotter, 0])) - model)[:, None], weight)
+        absorbed = (weight * left * warmer).sum(axis=2) ** 2 / (weight * warmer**2).sum(axis=2)
+        vague = -(np.log(weight * variance[:, None]) * ~dropped[:, None]).sum(axis=2)  # which would fit anything
+        misfit = np.fmin(misfit, ((weight * left**2).sum(axis=2) - absorbed + vague).min(axis=1))
     # One band is wrong far more often than it alone shows a companion, so the rest must hint at that too.
-    explained = misfit.min(axis=1) < chi2 + _COST_PER_BAND * (dropped.sum(axis=1) - 1)
+    explained = misfit < chi2 + _COST_PER_BAND * (dropped.sum(axis=1) - 1)
     return explained | (twins & agree).any(axis=(1, 2))
 
 

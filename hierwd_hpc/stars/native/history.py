@@ -41,6 +41,7 @@ ZAMS, ZAMS_BY_MASS, ZAMS_BY_LIFE, ZAMS_SD, SCORE, SCORE_BY_MASS, SCORE_BY_LIFE, 
 # matters and the one after the last; and the density of stars that are not single.
 LOG_PRIOR, STEP, FIRST_NODE, END_NODE, OTHERS = range(5)
 
+_BLURRED = 7  # cooling ages to each step of ROOTS, which is about one to an age bin
 _REACH = 5.5  # standard deviations of mass, to which a node is followed
 _DEVIATES, _DEVIATE_WEIGHTS = (
     np.array([-2.857, -1.3556, 0, 1.3556, 2.857]),
@@ -219,9 +220,11 @@ def _others(nodes: Floats, born: Floats, ages: Floats, onset: Floats) -> tuple[F
     delays = np.geomspace(1e-3, 30, 1024)
     dead = _dead(nodes, delays)
     # Each curve is blurred over the neighbouring roots, so that a sum of them is smooth.
-    cooling_age = (ROOT_SPACING * np.arange(-2, 3 * len(ROOTS)).clip(0) / 3) ** 4
+    steps = np.arange(1 - _BLURRED, _BLURRED)
+    cooling_age = (ROOT_SPACING * np.arange(steps[0], _BLURRED * len(ROOTS)).clip(0) / _BLURRED) ** 4
     curves = np.diff(np.interp(ages - cooling_age[:, None], delays, dead @ born, left=0), axis=1) / np.diff(ages)
-    curves = sum(weight / 9 * curves[shift::3][: len(ROOTS)] for shift, weight in enumerate((1, 2, 3, 2, 1)))
+    weights = (_BLURRED - np.abs(steps)) / _BLURRED**2
+    curves = sum(weight * curves[shift::_BLURRED][: len(ROOTS)] for shift, weight in enumerate(weights))
     young, old = (linear(np.clip(age - ROOTS**4, delays[0], delays[-1]), delays, dead) for age in ages[[0, -1]])
     cumulative = np.cumsum(
         born * (old - young) / (ROOTS[:, None] ** 4 + life) * (1 + life_var / (ROOTS[:, None] ** 4 + life) ** 2)
