@@ -8,7 +8,7 @@ import yaml
 
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.stars.base9.inputs import STEM, UNKNOWN_BANDS, Point, Tables, configuration, photometry
+from hierwd_hpc.stars.base9.inputs import NARROWEST, STEM, UNKNOWN_BANDS, Point, Tables, configuration, photometry
 from hierwd_hpc.stars.base9.options import RECORDED, Base9
 from hierwd_hpc.stars.base9.process import run_program
 from hierwd_hpc.stars.chains import FLAT, AgePrior, evenly, from_base9, read_res, res_text
@@ -46,9 +46,10 @@ class _Base9Fitter:
 
     def __call__(self, star: Star, *, draws: int, seed: int, age_prior: AgePrior, folder: Path) -> dict[str, Floats]:
         """The whole main run. A mass costs two iterations, so only the draws that will be stored get them."""
-        start, width = _starting_point(star, self.model, seed, age_prior)
+        prior = age_prior and (age_prior[0], max(age_prior[1], NARROWEST))
+        start, width = _starting_point(star, self.model, seed, prior)
         options = replace(self.options, iterations=max(self.options.iterations, draws))
-        settings = configuration(star, self.model, self.tables, options, age_prior=age_prior, start=start, width=width)
+        settings = configuration(star, self.model, self.tables, options, age_prior=prior, start=start, width=width)
         (folder / f"{STEM}.yaml").write_text(yaml.safe_dump(settings, sort_keys=False), encoding="utf-8")
         (folder / f"{STEM}.phot").write_text(photometry(star, self.model), encoding="utf-8")
         flags = ["--config", f"{STEM}.yaml", "--seed", str(seed), "--threads", "1", "--onlyWDs", "--allowInvalidModels"]
@@ -60,8 +61,10 @@ class _Base9Fitter:
             raise ChainError("singlePopMcmc left no readable main run") from None
         inside = (columns["logAge"] >= self.model.min_log_age) & (columns["logAge"] <= self.model.max_log_age)
         columns = {name: values[inside] for name, values in columns.items()}
-        if age_prior is not None or not inside.any():  # MCEM needs ages only
+        if not inside.any():
             return from_base9(columns)
+        if age_prior is not None:  # MCEM needs ages only
+            return _narrowed(from_base9(columns), *age_prior)
         return from_base9(columns) | self._masses(columns, draws, flags, folder)
 
     def _masses(self, columns: dict[str, Floats], draws: int, flags: list[str], folder: Path) -> dict[str, Floats]:
@@ -88,7 +91,8 @@ class _Base9Engine(FitterEngine):
         if lacking := [band for band in bands if band.startswith(UNKNOWN_BANDS)]:
             others = ",".join(band for band in bands if band not in lacking)
             advice = f"give --bands {others}" if others else "use the native engine"
-            raise InputError(f"{source}: BASE-9 has no extinction for {', '.join(lacking)} and stops on it: {advice}")
+            problem = f"with these atmospheres, BASE-9 finds no extinction for {', '.join(lacking)} and stops"
+            raise InputError(f"{source}: {problem}: {advice}")
 
     def _assess(self, fits: Fits, stars: Stars) -> None:
         """Chi-square at the best stored draw, by our copy of the same tables, and the usual flags."""
@@ -106,6 +110,16 @@ class _Base9Engine(FitterEngine):
             chi2 = np.nansum(((stars.mag[row] - mag) / error) ** 2, axis=1)
             fits.column("chi2")[row], fits.model_mag[row] = chi2.min(), mag[chi2.argmin()]
         flag_fits(fits, stars, physics)
+
+
+def _narrowed(chain: dict[str, Floats], mean: float, sd: float) -> dict[str, Floats]:
+    """The chain under a prior too narrow for BASE-9: its draws in order, each repeated as its weight asks."""
+    if sd >= NARROWEST:
+        return chain
+    log_weight = -((chain["log_age"] - mean) ** 2) / 2 * (sd**-2 - NARROWEST**-2)
+    total = np.cumsum(np.exp(log_weight - log_weight.max()))
+    rows = np.searchsorted(total, (np.arange(len(total)) + 0.5) / len(total) * total[-1])
+    return {name: values[rows] for name, values in chain.items()}
 
 
 def _starting_point(star: Star, model: Model, seed: int, age_prior: AgePrior) -> tuple[Point, Point]:

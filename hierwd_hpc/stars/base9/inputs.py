@@ -34,8 +34,11 @@ _CODES: dict[str, dict[Any, int]] = {
     },
     "ifmr_scatter": {0.0: 0},
 }
-# Bands, by the start of their names, that BASE-9's atmospheres have and its extinction law lacks. It stops on them.
+# Bands, by the start of their names, on which BASE-9 stops: its extinction law lacks the names that these
+# atmospheres give them. It knows Gaia's as G, G_BP and G_RP, which only its bergeron_2019 tables use.
 UNKNOWN_BANDS = ("gaia", "mko", "irac", "galex", "stromgren", "acs_f658n", "acs_f850lp")
+# BASE-9 takes a variance of 1e-6 or less for none. It then ignores the band, or leaves the ages out of its chain.
+NARROWEST = 0.00101
 _CARBONICITY = 0.38  # fixed; the Renedo tracks do not depend on it
 _NO_DISTANCE_SD = 2.4  # mag: the paper's width for a star of unknown distance
 
@@ -88,7 +91,7 @@ def photometry(star: Star, model: Model) -> str:
     bands = tuple(star.mag)
     names = [BANDS[band].base9 for band in bands]
     mag = np.array(list(star.mag.values())) + load_physics(model).offsets(bands)
-    error = np.hypot([star.mag_err[band] for band in bands], model.error_floor)
+    error = np.hypot([star.mag_err[band] for band in bands], model.error_floor).clip(NARROWEST)
     stage = "32" if star.helium > 0.5 else "31"
     header = ["id", *names, *(f"sig{name}" for name in names), "mass1", "massRatio", "stage", "Cmprior", "useDBI"]
     row = [STEM, *(f"{value:.9g}" for value in (*mag, *error)), "1.5", "0", stage, "1", "1"]

@@ -6,6 +6,7 @@ import sys
 import time
 from contextlib import suppress
 
+import numpy as np
 import psutil
 import pytest
 import yaml
@@ -13,8 +14,11 @@ import yaml
 import hierwd_hpc
 from hierwd_hpc import Base9
 from hierwd_hpc.cli import main
+from hierwd_hpc.physics.model import Model
+from hierwd_hpc.stars.base9.engine import base9_engine
 from hierwd_hpc.stars.base9.process import run_program
 from hierwd_hpc.stars.fitter import ChainError
+from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.tables.formats import read_columns
 
 HANG = "sleep 600 &\necho $$ $! > pids.part\nmv pids.part pids\nwait"
@@ -100,6 +104,24 @@ def test_failed_stars_are_tried_from_other_starts_and_their_names_go_nowhere(sha
         assert all((each / "singlePopMcmc.log").is_file() for each in tries)
     assert not re.search("marker|--help", (tmp_path / "seen").read_text())
     assert not list(tmp_path.rglob("*marker*"))
+
+
+def test_base9_is_given_no_width_that_it_takes_for_none(shared, tmp_path):
+    """At 0.001 or less it would ignore the band and write no ages. The stand-in's likelihood is flat."""
+    ages = np.random.default_rng(0).normal(10.1, 0.00101, 20_000)
+    np.savetxt(tmp_path / "chain", ages, "%.6f", header="logAge", comments="")
+    script(tmp_path / "singlePopMcmc", f"cp star.phot star.yaml '{tmp_path}'; cp '{tmp_path}/chain' star.res")
+    script(tmp_path / "sampleWDMass", "exit 1")
+    model = Model.from_preset("si2017", model_dir=shared / "base-models")
+    star = Stars.of(["a"], ["sdss_g", "sdss_r"], [22.0, 21.0], [0.0005, 0.05], distmod=5.0, distmod_err=1.0)
+    fits = base9_engine(Base9(bin=tmp_path), model, tmp_path).fit(star, draws=0, seed=0, age_prior=(10.1, 2e-4))
+
+    assert (
+        yaml.safe_load((tmp_path / "star.yaml").read_text())["general"]["cluster"]["priors"]["sigmas"]["logAge"] > 1e-3
+    )
+    assert np.genfromtxt(tmp_path / "star.phot", names=True)["sigg"] > 1e-3
+    assert fits.column("log_age_mean")[0] == pytest.approx(10.1, abs=1e-5)
+    assert fits.column("log_age_sd")[0] == pytest.approx(2e-4, rel=0.03)
 
 
 def test_a_missing_program_is_found_out_first(shared, tmp_path, capsys):

@@ -11,6 +11,7 @@ from population.toys import figures, pool
 import hierwd_hpc
 from hierwd_hpc import Base9
 from hierwd_hpc.stars.base9 import engine
+from hierwd_hpc.store import RunStore
 from hierwd_hpc.tables.formats import read_columns
 
 pytestmark = pytest.mark.skipif(
@@ -81,6 +82,25 @@ def test_two_mcem_iterations_agree_with_the_native_engine(runs, monkeypatch):
     assert_within_noise(found, expected, "estimate", found["diagnostics"])
     trace = hierwd_hpc.open_run(runs[0])["population/eb-log"]
     assert priors.count((trace["trace_gamma"].values[0], trace["trace_tau"].values[0])) >= 3
+
+
+@pytest.mark.parametrize("tau", [1e-3, 3e-4])
+def test_a_prior_too_narrow_for_base9_is_still_sampled(runs, tmp_path, tau):
+    """The star's own width is 0.02, so its posterior is the prior. The chain is worth about 60 draws."""
+    store = RunStore(runs[1])
+    fits = engine.base9_engine(SHORT, store.model, tmp_path).fit(
+        store.stars()[2:], draws=1000, seed=0, age_prior=(10.12, tau)
+    )
+    assert fits.note[0] == ""
+    assert fits.column("log_age_mean")[0] == pytest.approx(10.12, abs=0.5 * tau)
+    assert fits.column("log_age_sd")[0] == pytest.approx(tau, rel=0.3)
+
+
+def test_base9_does_stop_on_gaias_bands(fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(engine, "UNKNOWN_BANDS", ())
+    star = {"gaia_g": [18.0], "gaia_g_err": [0.02], "sdss_g": [18.1], "sdss_g_err": [0.02]}
+    fit(star, tmp_path / "run", engine=SHORT, atmospheres="bergeron-2020", methods="none")
+    assert '"G3" does not have an Av coefficient' in hierwd_hpc.star_table(tmp_path / "run")["note"][0]
 
 
 @pytest.mark.skipif(not shutil.which("hierarchicalWDs"), reason="BASE-9's hierarchicalWDs is not on PATH")
