@@ -4,6 +4,7 @@ The driver writes its `Leftovers` to standard input each time they change. When 
 are cancelled and the folder is removed. If the queue is down, the janitor outlives the driver and keeps trying.
 """
 
+import os
 import pickle
 import shutil
 import signal
@@ -52,6 +53,7 @@ def remove(folder: str) -> None:
 
 def main(folder: str) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a queue sends it to every process of the driver's job
+    os.environ.pop("PYTHONPATH", None)  # it is this interpreter's, and a site's qdel may be a script of another
     leftovers = None
     with suppress(EOFError, pickle.UnpicklingError):
         while True:

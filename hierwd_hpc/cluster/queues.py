@@ -34,8 +34,8 @@ _NO_ROOM = re.compile(
 class Unanswered(Refused):
     """The queue is down or slow. It may have done what it was asked all the same."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__(message, passing=True)
+    def __init__(self, message: str, *, passing: bool = True) -> None:
+        super().__init__(message, passing=passing)
 
 
 class _Reply(NamedTuple):
@@ -73,9 +73,11 @@ class Queue(ABC):
         reply = self._ask(*self._submission(script))
         if id_ := self._id_in(reply.out):
             return id_
-        if reply.status == 0:
-            raise Unanswered(f"{self.SUBMIT} gave no job id: {reply.words}")
-        raise self._refusal(reply)
+        if reply.status != 0:
+            raise self._refusal(reply)
+        if found := self.find(str(script)):
+            return found[0]
+        raise Unanswered(f"{self.SUBMIT} gave no job id, and no such job is listed: {reply.words}", passing=False)
 
     def rehearse(self, script: Path) -> bool:
         """Raise if the queue would refuse `script`. False if it has no way to say."""

@@ -31,7 +31,7 @@ def knock(address: str, folder: Path) -> str | None:
         time.sleep(_PAUSE * bool(attempt))
         try:
             with socket.create_connection((url.hostname, url.port or 8786), _TIMEOUT) as connection:
-                if url.scheme == "tls":  # a private address may be another machine's, seen from here
+                if (folder / KEY).exists():  # a private address may be another machine's, seen from here
                     context = ssl.create_default_context(cafile=folder / CERTIFICATE)
                     context.check_hostname, context.verify_flags = False, ssl.VERIFY_DEFAULT
                     context.load_cert_chain(folder / CERTIFICATE, folder / KEY)

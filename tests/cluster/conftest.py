@@ -36,6 +36,12 @@ def torque(slurm):
     return slurm
 
 
+@pytest.fixture(autouse=True)
+def short_pauses(monkeypatch):
+    """A test's queue is its own, so it may be asked often."""
+    monkeypatch.setattr("hierwd_hpc.cluster.fleet._FIRST_PAUSE", 0.2)
+
+
 @pytest.fixture
 def in_front(here, monkeypatch):
     """For commands that stand in front of a real queue's."""

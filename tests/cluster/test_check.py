@@ -30,6 +30,12 @@ def test_a_good_cluster_is_checked_with_one_small_job(slurm, here, capsys):
     assert [path.name for path in here.iterdir()] == ["cluster.yaml"]
 
 
+def test_a_local_cluster_is_checked_too(here):
+    (here / "local.yaml").write_text("type: local")
+    found = hierwd_hpc.check_cluster("local.yaml")
+    assert (found["ready"], states(found)) == (True, ["not tried", *["works"] * 4])
+
+
 def test_a_job_of_full_size_that_the_queue_would_refuse_is_found_out(slurm, here):
     found = hierwd_hpc.check_cluster(cluster_file(here, cores=64, memory="64GB", nanny=True))
     assert (found["ready"], states(found)) == (False, ["fails", *["not tried"] * 4])

@@ -34,6 +34,14 @@ def test_a_job_keeps_its_cluster_and_no_other_number_is_taken_for_it(stand_ins, 
     assert queue.submit(SCRIPT) == id_
 
 
+def test_a_job_that_a_wrapper_does_not_name_is_looked_for(stand_ins):
+    stand_ins.answer(sbatch="echo 'Thank you for job 1 of today'", squeue=["echo '7|job.sh'", "true"])
+    assert Slurm([]).submit(SCRIPT) == "7"
+    with pytest.raises(Unanswered, match="gave no job id") as raised:
+        Slurm([]).submit(SCRIPT)
+    assert not raised.value.passing
+
+
 def test_jobs_are_listed_and_cancelled_on_their_own_clusters(stand_ins):
     stand_ins.answer(squeue="case $1 in --clusters=b) echo 'CLUSTER: b\n7|RUNNING|None';; *) echo '7|FAILED|x';; esac")
     assert phases(Slurm([]), "7;a", "7;b") == {"7;a": ENDED, "7;b": RUNNING}
@@ -48,7 +56,6 @@ def test_jobs_are_listed_and_cancelled_on_their_own_clusters(stand_ins):
         ("slurm", TIMED_OUT, True, True),
         ("slurm", SLURM_DOWN, True, True),
         ("slurm", "exec sleep 60", True, True),
-        ("slurm", "echo 'Thank you for job number 1 today'", True, True),
         ("slurm", SUBMIT_LIMIT, True, False),
         ("slurm", SUBMIT_LIMIT.replace("SubmitJobPerUser", "WallDurationPerJob"), False, False),
         ("slurm", fail("sbatch: error: Invalid account or account/partition combination specified"), False, False),

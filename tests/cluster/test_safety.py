@@ -14,6 +14,7 @@ import pytest
 import yaml
 from cluster import chores
 from cluster.one_node import cluster_file, listening, until
+from cluster.stand_ins import REAL
 
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.cluster.keys import make_keys
@@ -22,8 +23,9 @@ from hierwd_hpc.support.errors import HierwdError
 DRIVER = """
 import functools, signal, sys
 from cluster import chores
-from hierwd_hpc.cluster import Runner
+from hierwd_hpc.cluster import Runner, jobs, queues
 
+jobs._LATE = -queues.ANSWER_SECONDS  # or a janitor would go on looking for jobs after the test
 signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     with Runner(sys.argv[1]) as runner:
@@ -100,12 +102,14 @@ def test_the_dashboard_is_on_loopback_when_asked_for(here, capsys):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda n: n.name)
-def test_a_stopped_driver_leaves_no_queued_job_and_no_key(slurm, here, number):
+def test_a_stopped_driver_leaves_no_queued_job_and_no_key(slurm, in_front, here, number):
+    """SIGKILL comes while sbatch has yet to say that it took the second job."""
+    silent = '"$real" "$@" > /dev/null; while [ -d "$(dirname "$script")" ]; do sleep 0.1; done'
+    if number == signal.SIGKILL:
+        in_front.answer(sbatch=[REAL, f"for script; do :; done; {silent}"])
     with driver(cluster_file(here, queue="closed")) as process:
         until(lambda: len(slurm.jobs("pending")) == 2, "the jobs")
         assert list(here.glob(".hierwd-keys-*"))
-        if number == signal.SIGKILL:  # or the janitor would go on looking for that job after the test
-            until(lambda: len(psutil.Process(process.pid).children()) == 1, "sbatch")
         process.send_signal(number)
         assert process.wait(120) == (-number if number == signal.SIGKILL else 130)
     if number == signal.SIGKILL:

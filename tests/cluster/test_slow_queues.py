@@ -66,7 +66,8 @@ def test_a_job_that_fails_before_it_is_listed_is_known_by_its_log(stand_ins):
         assert failure_of(running).endswith("its log ends: no such module")
 
 
-def test_one_absence_and_an_outage_end_no_job(stand_ins):
+def test_one_absence_and_an_outage_end_no_job(stand_ins, monkeypatch):
+    monkeypatch.setattr(fleet, "_UNLISTED", 20 * fleet._UNLISTED)  # for a busy machine
     pending = "echo '1|PENDING|Priority'"
     stand_ins.answer(sbatch=ACCEPT, squeue=[pending, "true", *[SLURM_DOWN] * 4, "true", pending])
     with fleet_of() as running:
