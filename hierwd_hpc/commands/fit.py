@@ -25,7 +25,7 @@ from hierwd_hpc.report.result import TemporaryRun
 from hierwd_hpc.report.summary import PartSummary, Summary, summarise_store
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.photometry import Stars
-from hierwd_hpc.stars.plugin import make_engine
+from hierwd_hpc.stars.plugin import make_engine, model_defaults
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import kind_of
 from hierwd_hpc.store.provenance import provenance
@@ -150,7 +150,7 @@ def _model(arguments: FitArguments, out: Path) -> Model:
     if resumes and RunStore(out).attrs["format_version"] == 1 and not Model.from_preset(**given).follows_paper:
         arguments.tell(f"{out} has format 1, so it keeps the first release's model: --overwrite fits today's")
         given = FIRST_RELEASE | given
-    return Model.from_preset(**given)
+    return Model.from_preset(**model_defaults(arguments.engine) | given)
 
 
 def _prepare(arguments: FitArguments, temporary: TemporaryRun | None) -> tuple[Job, PoolOptions]:
@@ -171,8 +171,8 @@ def _prepare(arguments: FitArguments, temporary: TemporaryRun | None) -> tuple[J
     keep = [*reading.keep, pooling.by] if pooling.by else reading.keep
     read = read_catalogue(arguments.catalogue, replace(reading, keep=keep))
     physics.require_bands(read.stars.bands, read.source)
-    if hasattr(engine, "require_bands"):  # an outside program may know fewer
-        engine.require_bands(read.stars.bands, read.source)
+    if hasattr(engine, "require"):  # an outside program takes less
+        engine.require(read.stars, read.source)
     pooling = resolved(pooling, model, draws=draws)
     if must_pool := bool(_ASKS_TO_POOL & arguments.given(PoolOptions).keys()):
         pooling.require_stars(int((read.stars.problem == "").sum()), read.source)

@@ -14,7 +14,7 @@ from hierwd_hpc.commands.arguments import StudyArguments
 from hierwd_hpc.physics.forward import load_physics, table_checksums
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.fits import Engine
-from hierwd_hpc.stars.plugin import make_engine
+from hierwd_hpc.stars.plugin import make_engine, model_defaults
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import STUDY_STORE, kind_of
 from hierwd_hpc.store.provenance import provenance
@@ -69,7 +69,8 @@ class Study:
     @classmethod
     def of(cls, arguments: StudyArguments) -> Self:
         """Check everything that can be checked before any work is done."""
-        design = read_design(arguments.sweep, model=arguments.given(Model), **arguments.given(StudyOptions))
+        model = model_defaults(arguments.engine) | arguments.given(Model)
+        design = read_design(arguments.sweep, model=model, **arguments.given(StudyOptions))
         folder, overwrite = Path(arguments.out).expanduser(), arguments.overwrite
         if folder.is_file() or kind_of(folder) is not None or (folder / RESULTS).is_dir():
             raise InputError(f"{folder} exists and is not the folder of a study: choose another --out")

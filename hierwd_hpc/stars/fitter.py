@@ -1,11 +1,12 @@
 """An engine made from any fitter of single stars. docs/engines.md describes the protocol."""
 
+import logging
 import math
 import shutil
 import tempfile
 import traceback
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -21,6 +22,9 @@ from hierwd_hpc.stars.photometry import SCALARS, Stars
 from hierwd_hpc.stars.quality import unusable
 from hierwd_hpc.stars.seeds import star_seeds
 from hierwd_hpc.support.diagnostics import effective_size, r_hat
+from hierwd_hpc.support.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.1, 25
 
@@ -77,11 +81,20 @@ class FitterEngine:
     def describe(self) -> dict[str, Any]:
         return dict(self.description)
 
+    def require(self, stars: Stars, source: str) -> None:
+        """Refuse what a `Star` cannot carry, rather than ignore it."""
+        name = self.description["name"]
+        if stars.has_spectrum.any():
+            advice = "give --data photometry, or use the native engine" if stars.bands else "use the native engine"
+            raise InputError(f"{source}: the engine {name!r} fits magnitudes, not a spectroscopic fit: {advice}")
+        if faint := np.count_nonzero(stars.measured & np.isnan(stars.mag)):
+            log.warning("%s: the engine %r takes no flux too faint for a magnitude: %d left out", source, name, faint)
+
     def fit(self, stars: Stars, *, draws: int, seed: int, age_prior: AgePrior = None) -> Fits:
         """See `Engine.fit`."""
         grid = self.grid
         fits = Fits.empty(stars=len(stars), bands=len(stars.bands), draws=draws, bins=len(grid))
-        fits.note[:] = unusable(stars)
+        fits.note[:] = unusable(replace(stars, faint_flux=None))
         fits.flags[fits.note != ""] = Flag.BAD_INPUT
         seeds = star_seeds(stars, seed)
         # A multiple of `draws`, so that thinning a chain to `asked` and then to `draws` loses none of those.

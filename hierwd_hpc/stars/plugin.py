@@ -10,6 +10,7 @@ from typing import Any
 
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.base9.engine import base9_engine
+from hierwd_hpc.stars.base9.inputs import UNCORRECTED
 from hierwd_hpc.stars.base9.options import RECORDED, Base9
 from hierwd_hpc.stars.fits import Engine
 from hierwd_hpc.stars.fitter import Fitter, FitterEngine, Star
@@ -19,12 +20,21 @@ from hierwd_hpc.support.errors import InputError, unknown
 EngineChoice = str | Base9 | Fitter
 
 
+def model_defaults(choice: EngineChoice) -> dict[str, Any]:
+    """What an engine changes in every preset, so that a store records the model that was really fitted."""
+    return UNCORRECTED if _is_base9(choice) else {}
+
+
+def _is_base9(choice: EngineChoice) -> bool:
+    return isinstance(choice, Base9) or choice == "base9"
+
+
 def make_engine(choice: EngineChoice, model: Model, log_folder: Path) -> Engine:
     """The engine for "native", "base9", `Base9(...)`, "module:object" or a fitter."""
     if isinstance(choice, str) and choice == "native":
         return NativeEngine(model)
     log_folder = Path(log_folder).absolute()
-    if isinstance(choice, Base9) or choice == "base9":
+    if _is_base9(choice):
         return base9_engine(choice if isinstance(choice, Base9) else Base9(), model, log_folder)
     fitter: Any = _Named(choice, str(Path.cwd())) if isinstance(choice, str) else choice
     own = fitter.load() if isinstance(fitter, _Named) else fitter

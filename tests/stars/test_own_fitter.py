@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,9 @@ from population import toys
 
 import hierwd_hpc
 from hierwd_hpc import InputError
+from hierwd_hpc.physics.model import Model
+from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.stars.plugin import make_engine
 
 FEW = toys.catalogue(toys.NAMES[:3], toys.Y[:3], toys.SIGMA[:3])
 
@@ -49,6 +53,20 @@ def test_what_a_fitter_is_given_and_what_is_kept(tmp_path):
     assert list(table["teff_p50"]) == [5000] * 3
     draws = hierwd_hpc.open_run(tmp_path / "run")["posterior/log_age"].values
     assert draws.shape == (1, 100, 3) and np.isfinite(draws).all()
+
+
+def test_what_a_fitter_cannot_be_given_is_not_dropped_in_silence(tmp_path, caplog):
+    spectra = {"teff": [8000.0] * 3, "teff_err": [100.0] * 3, "logg": [8.0] * 3, "logg_err": [0.05] * 3}
+    with pytest.raises(InputError, match="not a spectroscopic fit: give --data photometry"):
+        toys.fit(tmp_path / "run", FEW | spectra, data="both")
+    assert not (tmp_path / "run").exists()
+
+    stars = Stars.of(["faint", "bright"], ["sdss_g"], [[np.nan], [20.0]], 0.02)
+    stars = replace(stars, faint_flux=np.array([[[1e-10, 1e-10]], [[np.nan, np.nan]]]))
+    engine = make_engine(toys.fitter, Model(), tmp_path)
+    engine.require(stars, "faint.csv")
+    assert "too faint for a magnitude: 1 left out" in caplog.text
+    assert list(engine.fit(stars, draws=0, seed=0).note) == ["no band has a magnitude", ""]
 
 
 def test_a_failed_try_is_repeated_with_another_seed(tmp_path):

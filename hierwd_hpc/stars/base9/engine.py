@@ -87,9 +87,10 @@ class _Base9Fitter:
 
 
 class _Base9Engine(FitterEngine):
-    def require_bands(self, bands: tuple[str, ...], source: str) -> None:
-        if lacking := [band for band in bands if band.startswith(UNKNOWN_BANDS)]:
-            others = ",".join(band for band in bands if band not in lacking)
+    def require(self, stars: Stars, source: str) -> None:
+        super().require(stars, source)
+        if lacking := [band for band in stars.bands if band.startswith(UNKNOWN_BANDS)]:
+            others = ",".join(band for band in stars.bands if band not in lacking)
             advice = f"give --bands {others}" if others else "use the native engine"
             problem = f"with these atmospheres, BASE-9 finds no extinction for {', '.join(lacking)} and stops"
             raise InputError(f"{source}: {problem}: {advice}")

@@ -11,7 +11,7 @@ import numpy as np
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.lifetimes import isochrone_file
-from hierwd_hpc.physics.model import Model
+from hierwd_hpc.physics.model import FIRST_RELEASE, Model
 from hierwd_hpc.physics.sources import Sources
 from hierwd_hpc.stars.base9.options import Base9
 from hierwd_hpc.stars.chains import AgePrior
@@ -20,6 +20,11 @@ from hierwd_hpc.support.errors import InputError
 
 STEM = "star"  # of every file, and the star's id: its own name never reaches BASE-9
 
+# The corrections for real stars that BASE-9 lacks, switched off.
+UNCORRECTED = {
+    name: FIRST_RELEASE[name]
+    for name in ("cool_correction", "trace_hydrogen", "drop_bad_bands", "sdss_asinh", "other_origins")
+}
 # BASE-9's numbers for the tables that both programs have.
 _CODES: dict[str, dict[Any, int]] = {
     "atmospheres": {"bergeron": 0, "bergeron-2020": 2},
@@ -77,6 +82,8 @@ class Tables:
             if value not in known:
                 raise InputError(f"BASE-9 has no {setting} {value!r}, only {choices}: use --preset si2017")
             codes[setting] = known[value]
+        if asked := [name for name in UNCORRECTED if getattr(model, name)]:
+            raise InputError(f"BASE-9 has no {' or '.join(asked)}: leave that out, or use the native engine")
         if model.lifetimes in ("mist", "parsec"):
             raise InputError(f"BASE-9 has no lifetimes {model.lifetimes!r}: give dartmouth or a .model file")
         load_physics(model)  # reports a missing or damaged table

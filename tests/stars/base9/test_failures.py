@@ -14,11 +14,13 @@ import yaml
 import hierwd_hpc
 from hierwd_hpc import Base9
 from hierwd_hpc.cli import main
+from hierwd_hpc.commands.study import plan_study
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.base9.engine import base9_engine
 from hierwd_hpc.stars.base9.process import run_program
 from hierwd_hpc.stars.fitter import ChainError
 from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.store import RunStore
 from hierwd_hpc.tables.formats import read_columns
 
 HANG = "sleep 600 &\necho $$ $! > pids.part\nmv pids.part pids\nwait"
@@ -140,6 +142,21 @@ def test_a_band_that_base9_stops_on_is_refused_first(shared, tmp_path):
     with pytest.raises(hierwd_hpc.InputError, match=r"no extinction for gaia_g.*bands='sdss_g"):
         hierwd_hpc.fit(stars, tmp_path / "run", engine=Base9(bin=tmp_path), methods="none", **model)
     assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize("preset", ["disk", "halo"])
+def test_a_preset_loses_the_corrections_that_base9_lacks(shared, tmp_path, preset):
+    for name in ("singlePopMcmc", "sampleWDMass"):
+        script(tmp_path / name, "exit 1")
+    tables = {"atmospheres": "bergeron", "cooling": "renedo-base9", "lifetimes": "dartmouth", "ifmr_scatter": 0}
+    given = {"preset": preset, "model_dir": shared / "base-models", "engine": Base9(bin=tmp_path, attempts=1), **tables}
+    star = {"sdss_g": [18.1], "sdss_g_err": [0.02]}
+    hierwd_hpc.fit(star, tmp_path / "run", methods="none", **given)
+    model = RunStore(tmp_path / "run").model
+    assert (model.preset, model.cool_correction, model.other_origins, model.trace_hydrogen) == (preset, 0, 0, False)
+    assert plan_study(out=tmp_path / "study", **given)["pending_blocks"]
+    with pytest.raises(hierwd_hpc.InputError, match="BASE-9 has no cool_correction: leave that out"):
+        hierwd_hpc.fit(star, tmp_path / "other", methods="none", cool_correction=1, **given)
 
 
 @pytest.mark.parametrize(
