@@ -7,11 +7,14 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
 import yaml
 from cluster import gate
 
 from hierwd_hpc.cli import main
 from hierwd_hpc.store import RunStore
+
+slow = pytest.mark.skipif("not config.getoption('--thorough')", reason="needs --thorough")
 
 STARS, BLOCKS = 28, 5
 POOLING = ["--method", "eb", "--algorithm", "mcem", "--bootstrap", "0"]

@@ -1,7 +1,7 @@
-"""`python -m cluster.sudden_death` leaves an `unbroken` run, and run0, run1... whose drivers were killed by SIGKILL.
+"""`python -m cluster.sudden_death N N N` leaves an `unbroken` run, and run0, run1... whose drivers got SIGKILL.
 
 A moment is a count of changes to the file system, so it falls within the run however busy the machine is. Moments
-are drawn at random along each stage of an unbroken run. The drivers are forked, to pay for the imports once.
+are drawn at random, N along each stage of an unbroken run. The drivers are forked, to pay for the imports once.
 """
 
 import itertools
@@ -12,7 +12,7 @@ import sys
 
 from cluster.runs import fit_here
 
-KILLS = {"laying out": 4, "storing results": 11, "mcem": 5}
+STAGES = ("laying out", "storing results", "mcem")
 CHANGES = {"os.mkdir", "os.rename", "os.link", "os.remove", "os.rmdir"}
 
 
@@ -32,7 +32,7 @@ def stage_of(path):
 
 def draw_moments(stages):
     chance = random.Random(0)
-    for stage, kills in KILLS.items():
+    for stage, kills in zip(STAGES, map(int, sys.argv[1:]), strict=True):
         moments = [moment for moment, each in enumerate(stages) if each == stage]
         for stretch in range(kills):
             yield moments[int((stretch + chance.random()) / kills * len(moments))]

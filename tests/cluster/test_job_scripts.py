@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from cluster import gate
 from cluster.one_node import until
-from cluster.runs import OPTIONS, contents, fill_in_templates, fit_here
+from cluster.runs import OPTIONS, contents, fill_in_templates, fit_here, slow
 from cluster.stand_ins import NOT_CACHED_YET
 
 import hierwd_hpc
@@ -59,6 +59,7 @@ def test_the_array_script_runs_under_sbatch(slurm, templates, unbroken):
     assert contents("run") == contents(unbroken)
 
 
+@slow
 def test_the_study_script_runs_under_sbatch(slurm, templates):
     job = slurm.run("sbatch", "--parsable", "jobs/study.slurm", "study", "--replicates", "4").strip()
     assert main(["study", "--out", "local", "--replicates", "4", "--workers", "1"]) == 0

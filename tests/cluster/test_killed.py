@@ -7,10 +7,11 @@ from cluster import sudden_death
 from cluster.runs import contents, fit_here, written_at
 
 
-def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, here, caplog):
-    subprocess.run([sys.executable, "-m", "cluster.sudden_death"], check=True)
+def test_a_driver_killed_at_any_moment_resumes_to_the_same_numbers(unbroken, here, caplog, thorough):
+    kills = (4, 11, 5) if thorough else (1, 4, 3)
+    subprocess.run([sys.executable, "-m", "cluster.sudden_death", *map(str, kills)], check=True)
     blocks_kept = set()
-    for run in (f"run{number}" for number in range(20)):
+    for run in (f"run{number}" for number in range(sum(kills))):
         before = written_at(run)
         assert sudden_death.fit(run) == 0
         assert contents(run) == contents("unbroken")

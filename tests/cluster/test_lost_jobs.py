@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from cluster import gate
 from cluster.one_node import cluster_file
-from cluster.runs import BLOCKS, POOLING, contents, driver, fit_arguments, fit_here
+from cluster.runs import BLOCKS, POOLING, contents, driver, fit_arguments, fit_here, slow
 
 import hierwd_hpc
 from hierwd_hpc.cli import main
@@ -24,6 +24,7 @@ def test_a_cancelled_job_is_replaced(slurm, unbroken, here):
     assert contents("run") == contents(unbroken)
 
 
+@slow
 def test_workers_whose_lifetime_is_shorter_than_the_run_hand_over(slurm, unbroken, here):
     """The gate stays closed, so each block behind it is the last of some worker's life."""
     cluster = cluster_file(here, lifetime="2s", **gate.close())

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from cluster import gate, one_node, three_nodes
 from cluster.one_node import cluster_file
-from cluster.runs import contents, driver, fit_arguments
+from cluster.runs import contents, driver, fit_arguments, slow
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +50,7 @@ def test_a_check_names_the_address_that_fails_and_still_tries_the_rest(site, her
     assert re.search(expected, checks["network"]["message"])
 
 
+@slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -60,9 +61,7 @@ def test_a_check_names_the_address_that_fails_and_still_tries_the_rest(site, her
         ({"interface": "ib0", "scheduler_interface": "inner", "nanny": True}, "'ib0' is not a valid network interface"),
     ],
 )
-def test_a_network_that_does_not_work_costs_one_round_of_jobs(site, unbroken, here, thorough, settings, message):
-    if not thorough:
-        pytest.skip("needs --thorough")
+def test_a_network_that_does_not_work_costs_one_round_of_jobs(site, unbroken, here, settings, message):
     reply = hierwd(site, *fit_arguments(), "--cluster", cluster_file(here, **settings))
     assert reply.returncode == 1
     assert re.search(message, reply.stderr.splitlines()[-1])

@@ -8,13 +8,15 @@ from pathlib import Path
 import pytest
 from cluster import gate
 from cluster.one_node import cluster_file, until
-from cluster.runs import OPTIONS, contents, fill_in_templates, fit_arguments
+from cluster.runs import OPTIONS, contents, fill_in_templates, fit_arguments, slow
 from cluster.stand_ins import NOT_CACHED_YET, PBS_DOWN, REAL
 
 import hierwd_hpc
 from hierwd_hpc.cli import main
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.support.errors import HierwdError
+
+pytestmark = slow
 
 FIT = {"CATALOGUE": "stars.csv", "RUN": "run", "OPTIONS": " ".join(OPTIONS)}
 
@@ -40,9 +42,7 @@ class Pbs:
 
 
 @pytest.fixture
-def pbs(here, thorough):
-    if not thorough:
-        pytest.skip("needs --thorough")
+def pbs(here):
     try:
         found = Pbs()
     except (OSError, KeyError, subprocess.CalledProcessError):

@@ -14,6 +14,7 @@ import pytest
 import yaml
 from cluster import chores
 from cluster.one_node import cluster_file, listening, until
+from cluster.runs import slow
 from cluster.stand_ins import REAL
 
 from hierwd_hpc.cluster import Runner
@@ -129,6 +130,7 @@ def test_busy_local_workers_end_with_their_driver(here, number):
         assert process.wait(120) != 0
 
 
+@slow
 def test_a_busy_job_ends_by_itself_when_the_drivers_node_is_lost(slurm, here):
     with driver(cluster_file(here, jobs=1, nanny=True)) as process:
         (worker,) = until(lambda: hanging_workers(here), "a worker")
