@@ -4,7 +4,7 @@ import itertools
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -92,12 +92,14 @@ def _units(columns: dict[str, np.ndarray]) -> dict[str, str]:
 
 
 def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
-    pooled: dict[str, Floats | Strings] = {}
+    pooled: dict[str, Any] = {}
     populations = store.populations()
     for method, found in populations.items():
         pooled |= {
             f"{method.replace('-', '_')}_{name}": values for name, values in _pooled(store, method, found).items()
         }
+        if method == "components":
+            pooled |= {f"p_{name}": store.population_array(method, f"stars/p_{name}") for name in found["components"]}
     kinds = kinds_of(map(store.extra, store.blocks))
     for block in store.blocks:
         alone = store.flags(block), store.summary(block), store.dropped_bands(block)

@@ -26,6 +26,10 @@ class Ifmr:
     def zams_mass(self, wd_mass: ArrayLike) -> Floats:
         return linear(wd_mass, self.wd_nodes, self.zams_nodes)
 
+    def as_text(self) -> str:
+        """Its nodes as in 1:0.57,3:0.74,8:1.33, which `load_ifmr` takes in place of a name."""
+        return ",".join(f"{zams:g}:{wd:.6f}" for zams, wd in zip(self.zams_nodes, self.wd_nodes, strict=True))
+
 
 def _lines(*lines: tuple[float, float]) -> Ifmr:
     """From published (intercept, slope) pieces. They are joined where they cross, which leaves no jump."""
@@ -35,6 +39,7 @@ def _lines(*lines: tuple[float, float]) -> Ifmr:
     return Ifmr(zams, intercept[piece] + slope[piece] * zams)
 
 
+_NODES = re.compile(r"{0}:{0}(,{0}:{0})+".format(r"\d+\.?\d*"))
 _SALARIS = "Salaris et al. 2009, ApJ 692, 1013"
 _CUMMINGS = "Cummings et al. 2018, ApJ 866, 21"
 IFMRS = {
@@ -63,6 +68,11 @@ def load_ifmr(name: str, sources: Sources) -> Ifmr:
         relation, paper = IFMRS[name]
         sources.cite(paper)
         return relation
+    if _NODES.fullmatch(name):
+        zams_nodes, wd_nodes = nodes = np.array(re.split("[:,]", name), dtype=float).reshape(-1, 2).T.copy()
+        if not ((np.diff(nodes) > 0).all() and wd_nodes[-1] < zams_nodes[-1]):
+            raise InputError(f"the IFMR {name} needs rising pairs of a ZAMS mass and a smaller white dwarf mass")
+        return Ifmr(zams_nodes, wd_nodes)
     if not Path(name).is_file():
         raise unknown("IFMR", name, (*IFMRS, "or a file of ZAMS and white dwarf masses"))
     return _from_text(sources.read(Path(name)), name)

@@ -1,4 +1,4 @@
-"""What gamma and tau say about the stars: their mean age, its spread, and the age of one more star.
+"""What gamma and tau say about the stars: their median and mean age, its spread, and the age of one more star.
 
 These are the figures of the paper's Section 5. With few stars their posterior means need not exist, so only
 quantiles are given. With `limits`, the normal is cut at those log ages.
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.support.arrays import Floats
@@ -26,6 +26,12 @@ def gyr(log_age: Floats | float) -> Floats:
 def age_limits(grid: AgeGrid, selection: Floats | None) -> tuple[float, float]:
     """The paper's normal runs past the age limits. Under a selection it ends at them."""
     return _NO_LIMITS if selection is None else (grid.min_log_age, grid.max_log_age)
+
+
+def median_gyr(gamma: Floats, tau: Floats, limits: tuple[float, float] = _NO_LIMITS) -> Floats:
+    """The median age for each gamma and tau. It is 10 ** gamma only if the normal is not cut."""
+    low, high = (ndtr((limit - gamma) / np.maximum(tau, 1e-9)) for limit in limits)
+    return gyr(gamma + tau * ndtri((low + high) / 2))
 
 
 def moments_gyr(gamma: Floats, tau: Floats, limits: tuple[float, float] = _NO_LIMITS) -> tuple[Floats, Floats]:
@@ -53,7 +59,7 @@ def describe(gamma: Floats | float, tau: Floats | float, limits: tuple[float, fl
     reach = (gamma - 3 * width).min() - 1e-6, (gamma + 3 * width).max() + 1e-6
     predictive = np.array([brentq(excess, *reach, args=(level,)) for level in QUANTILES])
     return {
-        "age_gyr": levels(gyr(gamma)),
+        "age_gyr": levels(median_gyr(gamma, tau, limits)),
         "mean_age_gyr": levels(mean),
         "sd_age_gyr": levels(spread),
         "predictive_log_age": dict(zip(LEVELS, predictive.tolist(), strict=True)),
@@ -69,6 +75,13 @@ def history_moments_gyr(share_per_gyr: Floats, edges: Floats) -> tuple[Floats, F
     return mean, np.sqrt(shares @ (centres**2 + widths**2 / 12) - mean**2)
 
 
+def history_median_gyr(share_per_gyr: Floats, edges: Floats) -> Floats:
+    """The median age for each draw of a histogram, (..., bin)."""
+    shares = share_per_gyr.reshape(-1, len(edges) - 1) * np.diff(edges)
+    to_go = 0.5 - (np.cumsum(shares, axis=1) - shares)
+    return edges[0] + np.clip(to_go / np.maximum(shares, 1e-300), 0, 1) @ np.diff(edges)
+
+
 def describe_history(share_per_gyr: Floats, edges: Floats) -> dict[str, Any]:
     """As `describe`, from draws of a histogram, (..., bin), whose `edges` are in Gyr. `age_gyr` is the median age."""
     mean, spread = history_moments_gyr(share_per_gyr, edges)
@@ -76,7 +89,7 @@ def describe_history(share_per_gyr: Floats, edges: Floats) -> dict[str, Any]:
     younger = np.cumsum(np.pad(shares, ((0, 0), (1, 0))), axis=1)
     predictive = np.interp(QUANTILES, younger.mean(axis=0), edges)
     return {
-        "age_gyr": levels(np.array([np.interp(0.5, each, edges) for each in younger])),
+        "age_gyr": levels(history_median_gyr(share_per_gyr, edges)),
         "mean_age_gyr": levels(mean),
         "sd_age_gyr": levels(spread),
         "predictive_log_age": dict(zip(LEVELS, (9 + np.log10(predictive)).tolist(), strict=True)),

@@ -1,6 +1,7 @@
 """Hamiltonian Monte Carlo for a few dozen parameters, with all chains stepped together (Neal 2011)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,24 @@ _ACCEPTANCE = 0.85
 _MOST_STEPS = 48
 
 
+class Mode(NamedTuple):
+    point: Floats
+    shape: Floats  # the Cholesky factor of a guess at the covariance there
+
+    @property
+    def log_volume(self) -> float:
+        return float(np.log(np.diag(self.shape)).sum())
+
+    def holds(self, point: Floats) -> bool:
+        return bool(np.linalg.norm(np.linalg.solve(self.shape, point - self.point)) < 2)
+
+
 def sample(
-    target: Target, start: Floats, covariance: Floats, *, chains: int, draws: int, rng: np.random.Generator
+    target: Target, modes: Sequence[Mode], *, chains: int, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, float]:
-    """Draws, (chain, draw, parameter), and the share accepted. `covariance` is a first guess at the shape."""
-    shape = np.linalg.cholesky(covariance)
+    """Draws, (chain, draw, parameter), and the share accepted. The chains start at the first mode."""
+    start, shape = modes[0]
+    points: Floats
     points, step = start + 0.3 * rng.normal(size=(chains, len(start))) @ shape.T, 0.1
     for stage, rounds in enumerate(_WARM_UP):
         visited = []
@@ -33,8 +47,21 @@ def sample(
     kept, accepted = np.empty((chains, draws, len(start))), 0.0
     for index in range(draws):
         points, chance = _transition(target, points, shape, step, rng)
+        points = _jump(target, points, modes, rng) if len(modes) > 1 else points
         kept[:, index], accepted = points, accepted + chance.mean()
     return kept, accepted / draws
+
+
+def _jump(target: Target, points: Floats, modes: Sequence[Mode], rng: np.random.Generator) -> Floats:
+    """Offer each chain the place in one mode that it has in another, since no path crosses between them."""
+    pairs = [[modes[each] for each in rng.permutation(len(modes))[:2]] for _ in points]
+    moved = [
+        to.point + to.shape @ np.linalg.solve(of.shape, at - of.point)
+        for at, (of, to) in zip(points, pairs, strict=True)
+    ]
+    with np.errstate(all="ignore"):
+        gain = target(np.array(moved))[0] - target(points)[0] + [to.log_volume - of.log_volume for of, to in pairs]
+    return np.where((np.log(rng.random(len(points))) < gain)[:, None], moved, points)
 
 
 def _transition(

@@ -1,11 +1,11 @@
 """The choices that pooling offers: those of each algorithm and population, and those that all share."""
 
 from argparse import ArgumentTypeError
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hierwd_hpc.support.errors import InputError, real_number, whole_number
-from hierwd_hpc.support.options import SEEDS, Options, option
+from hierwd_hpc.support.options import SEEDS, FilePath, Options, option
 
 FEWEST_STARS = {"fb": 3, "eb": 2, "eb-log": 2, "eb-inv": 3}  # of each method
 # The methods of each algorithm, with its default first.
@@ -29,6 +29,22 @@ class QuadratureOptions(Options, title="pooling", needs={"algorithm": "quadratur
         "normal", "a normal in log age, or birth rates", "NAME", choices=("normal", "histogram"), common=True
     )
     by: str | None = option(None, "pool each group that this column names on its own", "COLUMN", common=True)
+    components: bool = option(
+        False, "the thin disk, thick disk and halo, by their motions", common=True, formerly=False
+    )
+    learn_ifmr: bool = option(False, "infer the IFMR too, around the chosen one", formerly=False)
+
+
+class ComponentOptions(Options, title="the Galaxy's components", needs={"components": True}):
+    galaxy: FilePath | Mapping[str, Any] | None = option(
+        None, "a YAML file that replaces any of their constants", "FILE", formerly=None
+    )
+    min_proper_motion: float | None = option(
+        None, "the sample's lower limit", "MAS/YR", within=(0, 10_000), formerly=None
+    )
+    min_v_tan: float | None = option(
+        None, "its lower limit in tangential velocity", "KM/S", within=(0, 600), formerly=None
+    )
 
 
 class NormalOptions(Options, title="a normal population", needs={"algorithm": "quadrature", "population": "normal"}):
@@ -47,7 +63,9 @@ class SurveyOptions(Options, title="a survey's limits", needs={"algorithm": "qua
     mag_limit: float | None = option(None, "the faintest magnitude", "MAG")
     mag_band: str = option("gaia_g", "the band of that limit", "BAND")
     max_distance: float | None = option(None, "the greatest distance", "PC")
-    scale_height: float | None = option(None, "of the disk; by default the density is even", "PC")
+    scale_height: float | None = option(
+        None, "of the disk; by default the density is even, or the components' own", "PC"
+    )
 
 
 class McemOptions(Options, title="MCEM", needs={"algorithm": "mcem"}):
@@ -55,7 +73,9 @@ class McemOptions(Options, title="MCEM", needs={"algorithm": "mcem"}):
     iterations: int | None = option(None, "at most; a later run can go on with more", "N", within=(1, 100_000))
 
 
-class PoolOptions(QuadratureOptions, NormalOptions, HistogramOptions, SurveyOptions, McemOptions, title="pooling"):
+class PoolOptions(
+    QuadratureOptions, ComponentOptions, NormalOptions, HistogramOptions, SurveyOptions, McemOptions, title="pooling"
+):
     """How to pool. Of the inherited groups, only those whose `needs` are met may leave their defaults."""
 
     methods: Sequence[str] = option(
@@ -88,22 +108,39 @@ class PoolOptions(QuadratureOptions, NormalOptions, HistogramOptions, SurveyOpti
         limits = (self.mag_limit, self.max_distance)
         if self.selection is None and limits != (None, None):
             self._set("selection", "survey")
+        if self.reinterprets:
+            self._refuse_with_blends()
+        if self.components:
+            self._set("population", "histogram")  # the thin disk's, to which --bins and --smoothness apply
         self._refuse_idle()
+        if self.min_proper_motion and self.selection != "survey":
+            raise InputError("a limit on proper motion depends on distance: add --mag-limit and --max-distance")
         if self.selection == "survey" and None in limits:
             raise InputError("a survey needs both --mag-limit and --max-distance")
         if self.selection not in (None, "none") and self.algorithm != "quadrature":
             raise InputError("a selection needs --algorithm quadrature")
         self._settle_methods()
 
+    @property
+    def reinterprets(self) -> str:
+        """The flag, if any, by which pooling goes back from the stars' ages to their white dwarfs."""
+        return "--components" if self.components else "--learn-ifmr" if self.learn_ifmr else ""
+
+    def _refuse_with_blends(self) -> None:
+        given = {"--by": self.by, "--outliers": self.outliers, "--tau": self.tau is not None}
+        for flag, is_set in (given | {"--selection none": self.selection == "none"}).items():
+            if is_set:
+                raise InputError(f"{flag} does not go with {self.reinterprets}: drop one of them")
+
     def _settle_methods(self) -> None:
-        histogram = self.population == "histogram"
-        possible = ("fb",) if histogram else ALGORITHMS[self.algorithm]
+        limit = self.reinterprets or "--population histogram" * (self.population == "histogram")
+        possible = ("fb",) if limit else ALGORITHMS[self.algorithm]
         chosen = possible[:1] if self.methods is None else tuple(dict.fromkeys(self.methods))
         if "none" in chosen and len(chosen) > 1:
             raise InputError("--method none goes with no other method: drop one of them")
         self._set("methods", () if "none" in chosen else chosen)
         for method in set(self.methods) - set(possible):
-            limit = "--population histogram" if histogram else f"--algorithm {self.algorithm}"
+            limit = limit or f"--algorithm {self.algorithm}"
             raise InputError(f"{limit} goes only with --method {' or '.join(possible)}: drop it to pool by {method}")
 
     @property

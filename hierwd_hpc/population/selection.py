@@ -7,15 +7,18 @@ A survey then sees one if it is near enough for its magnitude, so each progenito
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import Physics
+from hierwd_hpc.physics.interpolation import linear, locate
 from hierwd_hpc.physics.origins import other_mass_quantile
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError, unknown
 
+MAGNITUDES = np.linspace(2.0, 26.0, 481)  # absolute
 _COOLING_STEPS = 160
 _ONSET = 0.02  # dex past the first white dwarfs, by which the selection is well resolved
 _ONSET_DECADE = 0.03  # dex in which it falls tenfold before that, at the fastest
@@ -39,10 +42,13 @@ class Survey:
             if value is not None and not 1 <= value < math.inf:
                 raise InputError(f"the {name} is {value}: give a number of parsecs, at least 1")
 
+    def reach(self, absolute_mag: Floats) -> Floats:
+        """pc"""
+        return np.minimum(10 ** (1 + (self.mag_limit - absolute_mag) / 5), self.max_distance)
+
     def share_seen(self, absolute_mag: Floats) -> Floats:
         """Of the stars within the distance limit."""
-        reach = np.minimum(10 ** (1 + (self.mag_limit - absolute_mag) / 5), self.max_distance)
-        return self._stars_within(reach) / self._stars_within(np.array(float(self.max_distance)))
+        return self._stars_within(self.reach(absolute_mag)) / self._stars_within(np.array(float(self.max_distance)))
 
     def _stars_within(self, distance: Floats) -> Floats:
         if self.scale_height is None:
@@ -53,48 +59,66 @@ class Survey:
 
 def selection_function(physics: Physics, helium_fraction: float, survey: Survey | None = None) -> Floats:
     """(age bin,) with a peak of 1. A survey's extinction and the errors of its magnitudes are left out."""
+    by_magnitude = white_dwarfs_per_birth(physics, helium_fraction, survey.band if survey else None)
+    share = by_magnitude @ survey.share_seen(MAGNITUDES) if survey else by_magnitude[:, 0]
+    return ease_onset(share / share.max(), physics)
+
+
+@lru_cache(maxsize=4)
+def white_dwarfs_per_birth(physics: Physics, helium_fraction: float, band: str | None) -> Floats:
+    """(age bin, MAGNITUDES): the white dwarfs that one star born has left, each shared between the two nearest
+    absolute magnitudes in a band. With no band, there is one column."""
     model, grid = physics.model, physics.grid
     log_ages = grid.centres[np.unique(np.linspace(0, len(grid) - 1, 120).astype(int))]
     age = 10 ** (log_ages[:, None] - 9)
     # Steps in cooling age, finest for the young white dwarfs, which are seen farthest.
-    fraction = np.linspace(0, 1, 2 * _COOLING_STEPS + 1)
-    cooling_age = age * np.sin(np.pi / 2 * fraction) ** 4
+    cooling_age = age * np.sin(np.pi / 2 * np.linspace(0, 1, 2 * _COOLING_STEPS + 1)) ** 4
     log_lifetime = 9 + np.log10(np.maximum(age - cooling_age, 1e-3))
+    count = partial(_by_magnitude, physics, helium_fraction, band, cooling_age[:, 1::2])
+
     scatter = model.ifmr_scatter * np.array([-1.0, 1.0] if model.ifmr_scatter else [0.0])
-    # Stars that are not single take turns at the masses that they can have.
-    levels = (np.arange(_COOLING_STEPS) * 0.618034 + np.array([[[0.25]], [[0.75]]])) % 1
-    others = np.broadcast_to(other_mass_quantile(levels), (2, len(age), _COOLING_STEPS))[
-        : 2 * (model.other_origins > 0)
-    ]
-    kinds = np.repeat([(1 - model.other_origins) / len(scatter), model.other_origins / 2], [len(scatter), len(others)])
-    seen, total = np.zeros((2, len(log_ages)))
+    found, numbers = np.zeros(()), np.zeros((len(age), _COOLING_STEPS))
     for feh in physics.metallicities:
         number = -np.diff(physics.dead_share(log_lifetime[:, ::2], feh), axis=1)
         zams = np.minimum(10 ** physics.lifetimes.log_zams_mass(log_lifetime[:, 1::2], feh), model.max_zams_mass)
-        wd_mass = np.concatenate([physics.ifmr.wd_mass(zams) + scatter[:, None, None], others])
-        for helium, weight in enumerate((1 - helium_fraction, helium_fraction)):
-            log_teff = physics.cooling[helium].log_teff(wd_mass, cooling_age[:, 1::2])
-            atmosphere = physics.atmospheres[helium]
-            share = 1.0 * (log_teff > np.log10(atmosphere.teff_range[0]))
-            if survey is not None:
-                mag = atmosphere.magnitudes(wd_mass, log_teff, (survey.band,))[..., 0]
-                share *= survey.share_seen(mag - physics.offsets((survey.band,)))
-            seen += weight * (number * np.tensordot(kinds, share, 1)).sum(axis=1)
-        total += number.sum(axis=1)
+        found = found + count(physics.ifmr.wd_mass(zams) + scatter[:, None, None], (1 - model.other_origins) * number)
+        numbers += number
+    if model.other_origins:  # they take turns at the masses that they can have
+        levels = (np.arange(_COOLING_STEPS) * 0.618034 + (np.arange(4)[:, None, None] + 0.5) / 4) % 1
+        found = found + count(other_mass_quantile(levels), model.other_origins * numbers)
+    total = numbers.sum(axis=1)
     some = total > 0
-    dead = physics.dead_share(grid.centres[:, None], physics.metallicities).mean(axis=1)
-    share = dead * np.interp(grid.centres, log_ages[some], seen[some] / total[some])
-    spread = float(np.ptp(physics.lifetimes.log_lifetime(model.max_zams_mass, physics.metallicities)))
-    return _ease_onset(share / share.max(), grid.centres, spread)
+    dead = physics.dead_share(grid.centres[:, None], physics.metallicities).mean(axis=1, keepdims=True)
+    return dead * linear(np.maximum(grid.centres, log_ages[some][0]), log_ages[some], found[some] / total[some, None])
 
 
-def _ease_onset(share: Floats, log_ages: Floats, spread: float) -> Floats:
+def _by_magnitude(
+    physics: Physics, helium_fraction: float, band: str | None, cooling_age: Floats, wd_mass: Floats, number: Floats
+) -> Floats:
+    """(age, magnitude), from a `number` of stars at each (age, step), which have each `wd_mass` equally often."""
+    width = len(MAGNITUDES) if band else 1
+    found, first = np.zeros(len(number) * width), width * np.arange(len(number))[:, None]
+    for helium, share in enumerate((1 - helium_fraction, helium_fraction)):
+        log_teff, atmosphere = physics.cooling[helium].log_teff(wd_mass, cooling_age), physics.atmospheres[helium]
+        weight = share / len(wd_mass) * number * (log_teff > np.log10(atmosphere.teff_range[0]))
+        if band is None:
+            found += weight.sum(axis=(0, 2))
+            continue
+        mag = atmosphere.magnitudes(wd_mass, log_teff, (band,))[..., 0] - physics.offsets((band,))
+        place, fainter = locate(np.clip(mag, *MAGNITUDES[[0, -1]]), MAGNITUDES)
+        for side, part in enumerate((1 - fainter, fainter)):
+            found += np.bincount((first + place + side).ravel(), (weight * part).ravel(), len(found))
+    return found.reshape(len(number), width)
+
+
+def ease_onset(share: Floats, physics: Physics) -> Floats:
     """The curves reach a few bins younger than the first white dwarfs. A selection of 0 there would divide
     them by nothing, and a population in those bins would beat any other. They reach farther where the bins
-    are wide, or the shortest lifetime has a large `spread` (dex) over [Fe/H]."""
+    are wide, or the shortest lifetime has a large spread over [Fe/H]."""
     if share[0] > 0:
         return share
-    first = int(np.argmax(share > 0))
+    log_ages, first = physics.grid.centres, int(np.argmax(share > 0))
+    spread = float(np.ptp(physics.lifetimes.log_lifetime(physics.model.max_zams_mass, physics.metallicities)))
     resolved = min(max(int(np.searchsorted(log_ages, log_ages[first] + _ONSET)), first + 2), len(share) - 1)
     before = log_ages[resolved] - log_ages[:resolved]
     decade = max(_ONSET_DECADE, 2 * float(before[-1]), spread / 2)

@@ -51,7 +51,7 @@ class Results:
 
     @cached_property
     def populations(self) -> dict[str, dict[str, Any]]:
-        return self.store.populations()
+        return {name: each for name, each in self.store.populations().items() if name != "components"}
 
     @cached_property
     def ages(self) -> dict[str, Floats]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.population.options import FEWEST_STARS
+from hierwd_hpc.report import galaxy_text
 from hierwd_hpc.report.result import RunResult
 from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names, untrusted
 from hierwd_hpc.store import RunStore
@@ -40,6 +41,10 @@ class Summary(RunResult):
         parts = [_overview(self), columns(self.star_rows), self.star_notes, _wrapped(self.get("no_population", ""), "")]
         parts += [_population(name, found) for name, found in self["population"].items()]
         parts += [_groups(name, found) for name, found in self.get("groups", {}).items()]
+        if "components" in self:
+            parts.append(_components(self["components"], self["galaxy"]))
+        if "ifmr" in self:
+            parts.append(galaxy_text.ifmr(self["ifmr"]))
         parts += [_sensitivity(name, found) for name, found in self.get("sensitivity", {}).items()]
         return parts
 
@@ -64,11 +69,16 @@ def summarise_store(store: RunStore) -> Summary:
             "pooled": populations[latest]["stars"] if latest else 0,
             "flags": count_flags(flags),
         },
-        population={name: each for name, each in populations.items() if "groups" not in each},
+        population={name: each for name, each in populations.items() if "gamma" in each},
     )
     found.lead_to(store.path)
     if not populations and (reason := _too_few(store, flags)):
         found["no_population"] = reason
+    if "components" in populations:
+        galaxy = dict(populations["components"])
+        found |= {"components": galaxy.pop("components"), "galaxy": galaxy}
+    if learned := [name for name in (latest, *populations) if name and "ifmr" in populations[name]]:
+        found["ifmr"] = populations[learned[0]]["ifmr"] | {"population": learned[0]}
     if grouped := {name: each for name, each in populations.items() if "groups" in each}:
         found["groups"] = grouped
     if varied := {name: each for name in populations if (each := _current_sensitivity(store, name, populations))}:
@@ -163,16 +173,32 @@ def _population(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     yield from columns([(label, interval(found[key], n)) for key, (label, n) in _ROWS.items() if key in found], "    ")
     if found["tau"].get("estimate") == 0 and found["options"]["tau"] is None:
         yield "  The best tau is 0: one age suits all these stars."
-    if history := found.get("history"):
-        edges, rate = history["edges_gyr"], history["share_per_gyr"]
-        rows = [("age / Gyr", "% born per Gyr", "95% band")]
-        for index, (young, old) in enumerate(pairwise(edges)):
-            percent = {level: 100 * values[index] for level, values in rate.items()}
-            band = f"{percent['p2.5']:.1f} to {percent['p97.5']:.1f}"
-            rows.append((f"{young:.3g} to {old:.3g}", interval(percent, 1), band))
-        yield ""
-        yield from columns(rows, "    ")
+    if "history" in found:
+        yield from _history(found["history"], "age / Gyr")
     yield from _outliers(found)
+    yield from _checks(found)
+
+
+def _components(components: Mapping[str, Any], found: Mapping[str, Any]) -> Iterator[str]:
+    yield from _heading(
+        "components", found, f"{counted(found['stars'], 'star')}, {found['with_motion']:,} with motions"
+    )
+    yield from columns(galaxy_text.component_rows(components), "    ")
+    yield from _history(components["thin"]["history"], "thin disk: age / Gyr")
+    yield from _checks(found)
+
+
+def _history(history: Mapping[str, Any], heading: str) -> Iterator[str]:
+    rows = [(heading, "% born per Gyr", "95% band")]
+    for index, (young, old) in enumerate(pairwise(history["edges_gyr"])):
+        percent = {level: 100 * values[index] for level, values in history["share_per_gyr"].items()}
+        band = f"{percent['p2.5']:.1f} to {percent['p97.5']:.1f}"
+        rows.append((f"{young:.3g} to {old:.3g}", interval(percent, 1), band))
+    yield ""
+    yield from columns(rows, "    ")
+
+
+def _checks(found: Mapping[str, Any]) -> Iterator[str]:
     checks = {key: value for key, value in found.get("diagnostics", {}).items() if not isinstance(value, dict | list)}
     if checks:
         shown = (
@@ -195,6 +221,9 @@ def _groups(name: str, found: Mapping[str, Any]) -> Iterator[str]:
 
 def _sensitivity(name: str, found: Mapping[str, Any]) -> Iterator[str]:
     yield f"Sensitivity of {name} to the model"
+    if name == "components":
+        yield from columns(galaxy_text.sensitivity_rows(found), "    ")
+        return
     rows = sensitivity_rows(found, _COMPARED, ("sd between models", "from the cool correction", "statistical error"))
     yield from columns([("cooling", "IFMR", "stars", "gamma", "tau", "median age / Gyr"), *rows], "    ")
 

@@ -13,6 +13,7 @@ import zarr
 
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import Physics, load_physics
+from hierwd_hpc.physics.ifmr import Ifmr
 from hierwd_hpc.physics.model import Evolution, Model
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits, band_names
 from hierwd_hpc.stars.native.ages import Ages, interpret
@@ -161,8 +162,9 @@ class RunStore(BlockStore):
         return other
 
     def as_pooled(self, method: str) -> Self:
-        """Under the model of one of its populations."""
-        return self.under(**self.populations()[method].get("model", {}))
+        """Under the model of one of its populations, with the IFMR that it learned, if any."""
+        found = self.populations()[method]
+        return self.under(**found.get("model", {}) | learned_model(found))
 
     def require_white_dwarfs(self, purpose: str) -> None:
         if not self.has(_ROWS):
@@ -311,6 +313,13 @@ class RunStore(BlockStore):
 
     def _population_folder(self, name: str) -> Path:
         return self.path / "population" / name
+
+
+def learned_model(summary: Mapping[str, Any]) -> dict[str, str]:
+    """What a population with this summary learned, as changes to the model."""
+    if ifmr := summary.get("ifmr"):
+        return {"ifmr": Ifmr(np.array(ifmr["zams_mass"]), np.array(ifmr["wd_mass"]["p50"])).as_text()}
+    return {}
 
 
 def _rounded(curves: Floats) -> Floats:

@@ -13,8 +13,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import Physics, load_physics
 from hierwd_hpc.physics.model import Model
@@ -25,6 +23,7 @@ from hierwd_hpc.study.design import Design, Setting
 from hierwd_hpc.study.groups import require_white_dwarfs
 from hierwd_hpc.study.options import DEFAULT_PRESET, MOST_GROUPS, StudyOptions
 from hierwd_hpc.support.errors import InputError, real_number, unknown, whole_number
+from hierwd_hpc.support.settings import read_yaml
 
 _MOST_SETTINGS, _MOST_STARS = 2000, 100_000
 
@@ -246,26 +245,8 @@ def _about(place: object) -> Iterator[None]:
         raise error if place is None else InputError(f"{place}: {error}") from None
 
 
-class _Loader(yaml.SafeLoader):
-    """YAML lets a repeated key replace the first in silence. This refuses it."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        names = [key.value for key, _ in node.value]
-        for place, (key, _) in enumerate(node.value):
-            if key.value in names[:place]:
-                raise InputError(f"{key.value} is given twice (line {key.start_mark.line + 1}): keep one")
-        return super().construct_mapping(node, deep)
-
-
 def _load(path: Path) -> dict[str, Any]:
-    try:
-        content = yaml.load(path.read_bytes(), _Loader)
-    except OSError as error:
-        raise InputError(f"cannot read the sweep ({error.strerror}): check the path") from None
-    except InputError:
-        raise
-    except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"this is not valid YAML ({' '.join(str(error).split())})") from None
+    content = read_yaml(path, "the sweep")
     if not (isinstance(content, dict) and content):
         raise InputError("a sweep is lines of `key: value`; `hierwd templates` writes examples")
     return content

@@ -1,19 +1,17 @@
 """From pooling's options to a fitted population, and to the words that describe it."""
 
 from dataclasses import replace
-from itertools import pairwise
-
-import numpy as np
 
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population import derived
+from hierwd_hpc.population.choices import blend_for, edges_of, survey_of
+from hierwd_hpc.population.galaxy.constants import read_changes
 from hierwd_hpc.population.histogram import HistogramPopulation, fit_histogram
-from hierwd_hpc.population.options import MOST_BINS, PoolOptions
+from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
 from hierwd_hpc.population.result import Pooled
-from hierwd_hpc.population.selection import Survey
 from hierwd_hpc.population.source import Curves
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError
@@ -22,7 +20,12 @@ from hierwd_hpc.support.errors import InputError
 def resolved(options: PoolOptions, model: Model | None, *, draws: int) -> PoolOptions:
     """With the preset's choices filled in. No `model` means chains that were fitted elsewhere."""
     as_paper = model is None or model.follows_paper
-    selection = options.selection or ("none" if as_paper or options.algorithm != "quadrature" else "white-dwarfs")
+    uncorrected = (as_paper and not options.reinterprets) or options.algorithm != "quadrature"
+    selection = options.selection or ("none" if uncorrected else "white-dwarfs")
+    if model is None and options.reinterprets:
+        raise InputError(
+            f"{options.reinterprets} needs the model behind the fits, which chains lack: give a run of `fit`"
+        )
     if model is None and selection != "none":
         raise InputError("a selection needs the model behind the fits, which chains lack: use --selection none")
     if options.algorithm == "two-stage" and draws == 0:
@@ -30,42 +33,13 @@ def resolved(options: PoolOptions, model: Model | None, *, draws: int) -> PoolOp
     if model is not None and (survey := survey_of(options)):
         load_physics(model).require_bands((survey.band,), "--mag-band")
     if model is not None and options.population == "histogram":
-        edges_of(options, load_physics(model).grid)
+        blend_for(model, options, 0.0)  # which checks the bins and the components' constants
     return replace(
         options,
+        galaxy=None if options.galaxy is None else read_changes(options.galaxy),
         selection=selection,
         keep_flagged=as_paper if options.keep_flagged is None else options.keep_flagged,
     )
-
-
-def survey_of(options: PoolOptions) -> Survey | None:
-    if options.mag_limit is None or options.max_distance is None:
-        return None
-    return Survey(
-        band=options.mag_band,
-        mag_limit=options.mag_limit,
-        max_distance=options.max_distance,
-        scale_height=options.scale_height,
-    )
-
-
-def edges_of(options: PoolOptions, grid: AgeGrid) -> Floats:
-    """Of the histogram, in Gyr, from one age limit to the other. By default there is one at each Gyr."""
-    youngest, oldest = 10 ** (grid.min_log_age - 9), 10 ** (grid.max_log_age - 9)
-    if options.bins is None:
-        inner = np.arange(1.0, oldest - 0.3)
-        inner = inner[inner > youngest + 0.3]
-        inner = inner if len(inner) > 3 else np.linspace(youngest, oldest, 11)[1:-1]
-    elif isinstance(options.bins, int):
-        inner = np.linspace(youngest, oldest, options.bins + 1)[1:-1]
-    else:
-        rising = all(low < high for low, high in pairwise(options.bins))
-        inner = np.array([edge for edge in options.bins if youngest * 1.001 < edge < oldest * 0.999], dtype=float)
-        if not (rising and 0 < len(inner) < MOST_BINS):
-            raise InputError(
-                f"--bins needs up to {MOST_BINS} rising ages, some between {youngest:.3g} and {oldest:.3g} Gyr"
-            )
-    return np.concatenate([[youngest], inner, [oldest]])
 
 
 def by_quadrature(curves: Curves, options: PoolOptions, selection: Floats | None) -> dict[str, Pooled]:
@@ -96,8 +70,9 @@ def in_words(options: PoolOptions, grid: AgeGrid, left_out: int) -> str:
     """Which population the numbers describe."""
     limits = f"{10 ** (grid.min_log_age - 9):.3g} to {10 ** (grid.max_log_age - 9):.3g} Gyr"
     if survey := survey_of(options):
+        where = "in a column through the disk at the Sun" if options.components else "near the Sun"
         words = (
-            f"all stars born {limits} ago near the Sun, white dwarfs or not, corrected for a survey of "
+            f"all stars born {limits} ago {where}, white dwarfs or not, corrected for a survey of "
             f"{survey.band} < {survey.mag_limit:g} within {survey.max_distance:g} pc"
         )
     elif options.selection == "white-dwarfs":
@@ -107,6 +82,12 @@ def in_words(options: PoolOptions, grid: AgeGrid, left_out: int) -> str:
         )
     else:
         words = "these white dwarfs as the paper models them, with no correction for selection or the age limits"
+    if options.min_proper_motion:
+        words += f", for proper motions above {options.min_proper_motion:g} mas/yr"
+    if options.min_v_tan:
+        words += f", for tangential velocities above {options.min_v_tan:g} km/s"
+    if options.learn_ifmr:
+        words += ", under an IFMR learned from the same stars"
     if options.outliers:
         words += ", apart from outliers"
     if left_out:

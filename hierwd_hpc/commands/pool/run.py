@@ -13,11 +13,13 @@ from threadpoolctl import threadpool_limits
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.commands.arguments import PoolArguments
 from hierwd_hpc.commands.pool import sampling
+from hierwd_hpc.commands.pool.blends import by_blend, require_inputs
 from hierwd_hpc.commands.pool.chain_files import import_chains
 from hierwd_hpc.commands.pool.groups import group_labels, pool_groups
-from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, resolved, survey_of, with_derived
+from hierwd_hpc.commands.pool.populations import by_quadrature, in_words, resolved, with_derived
 from hierwd_hpc.commands.pool.stored import curves_of
 from hierwd_hpc.physics.model import Evolution
+from hierwd_hpc.population.choices import survey_of
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior, spread_of
 from hierwd_hpc.population.result import Pooled
@@ -26,6 +28,8 @@ from hierwd_hpc.report.summary import Summary, log_warnings, summarise_store
 from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, untrusted
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
+from hierwd_hpc.store.run import learned_model
+from hierwd_hpc.store.samples import helium_fraction
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Labelled
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
@@ -45,6 +49,8 @@ def pool(arguments: PoolArguments) -> Summary:
     """
     run, out, column, age_prior = arguments.run, arguments.out, arguments.column, arguments.age_prior
     chosen = PoolOptions(**arguments.given(PoolOptions))
+    if chosen.components and {"feh", "feh_err"} & set(arguments.given(Evolution)):
+        raise InputError("each component has its own [Fe/H]: drop --feh and --feh-err, and set them with --galaxy")
     paths = [Path(each).expanduser() for each in ([run] if isinstance(run, str | os.PathLike) else run)]
     with threadpool_limits(1), arguments.runner() as runner:
         if out is not None:
@@ -83,9 +89,19 @@ def pool_store(store: RunStore, options: PoolOptions, runner: Runner, *, engine:
 
 
 def populations_of(
-    store: RunStore, options: PoolOptions, runner: Runner, *, engine: Any = None, among: Booleans | None = None
+    store: RunStore,
+    options: PoolOptions,
+    runner: Runner,
+    *,
+    engine: Any = None,
+    among: Booleans | None = None,
+    stars_too: bool = True,
 ) -> Iterator[tuple[str, dict[str, Any], Callable[[], dict[str, Labelled]]]]:
-    """Each method's name, its summary, and a function that gives its arrays. `among` allows only some of the stars."""
+    """Each method's name, its summary, and a function that gives its arrays.
+
+    `among` allows only some of the stars. Without `stars_too`, their own ages may be left out.
+    """
+    require_inputs(store, options)
     flags = store.flags()
     excluded = flags & int(NOT_FITTED if options.keep_flagged else NOT_FITTED | untrusted(store.model))
     left_out, flagged = count_flags(excluded), int(np.count_nonzero(excluded[excluded & int(NOT_FITTED) == 0]))
@@ -98,7 +114,8 @@ def populations_of(
     advice = "use --keep-flagged" if flagged else "add stars"
     options.require_stars(len(rows), store.path, f"{reasons}. The fits are stored: {advice}, or --method none")
 
-    selection, doubts = _selection(store, options, rows), _beyond_limits(store, survey_of(options), rows)
+    selection = None if options.reinterprets else _selection(store, options, rows)
+    doubts = _beyond_limits(store, survey_of(options), rows)
     if (blind := count_flags(flags[rows]).get("no_distance", 0)) > len(rows) / 2:
         doubts.append(f"{blind:,} of {len(rows):,} stars have no distance, so the result leans on --distance-scale")
     about: dict[str, Any] = {"left_out": left_out, "describes": in_words(options, store.grid, flagged)}
@@ -108,6 +125,11 @@ def populations_of(
         results, about["too_small"] = iter(grouped.items()), too_small
         if in_small := sum(too_small.values()):
             left_out["small_group"] = in_small
+    elif options.reinterprets:
+        name, pooled = by_blend(store, rows, options, helium_fraction(store, rows), runner, stars_too=stars_too)
+        results = iter([(name, pooled)])
+        if not options.components:
+            selection = _selection(store.under(**{**store.changes, **learned_model(pooled.summary)}), options, rows)
     elif options.algorithm == "quadrature":
         curves, rows = curves_of(store, rows, runner)
         results = iter(by_quadrature(curves, options, selection).items())
@@ -130,9 +152,7 @@ def populations_of(
 def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats | None:
     if options.selection == "none" or store.model is None:
         return None
-    # Rounded, so that the order of the rows cannot matter.
-    helium_fraction = round(float(np.nan_to_num(store.summary()["p_helium"][rows]).mean()), 3)
-    return selection_function(store.physics, helium_fraction, survey_of(options))
+    return selection_function(store.physics, helium_fraction(store, rows), survey_of(options))
 
 
 def _beyond_limits(store: RunStore, survey: Survey | None, rows: Integers) -> list[str]:

@@ -1,0 +1,67 @@
+"""Some of a run's stars as a blend reads them: their white dwarfs, their own [Fe/H] and their motions."""
+
+import numpy as np
+
+from hierwd_hpc.population.blend import Sample
+from hierwd_hpc.population.galaxy.constants import Galaxy
+from hierwd_hpc.population.galaxy.motions import Motions, gravitational_redshift
+from hierwd_hpc.stars.native.rows import Rows
+from hierwd_hpc.stars.photometry import MOTION, SCALARS
+from hierwd_hpc.store import RunStore
+from hierwd_hpc.support.arrays import Integers
+from hierwd_hpc.support.errors import InputError
+
+_MOTION = "observed_data/motion"
+_NEEDED = ("ra", "dec", "pmra", "pmdec")
+
+
+def read_sample(store: RunStore, rows: Integers, galaxy: Galaxy | None) -> Sample:
+    """Of the sorted `rows`. Their motions are read only for a `galaxy`."""
+    each = [store.white_dwarfs(block, places) for block, places in store.by_block(rows)]
+    starts = np.cumsum(np.concatenate([[0], *(some.counts for some in each)]))
+    known = dict(zip(SCALARS, _read(store, "observed_data/known", rows).T, strict=True))
+    white_dwarfs = Rows(np.concatenate([some.values for some in each]), starts)
+    return Sample(white_dwarfs, known["feh"], known["feh_err"], read_motions(store, rows, galaxy) if galaxy else None)
+
+
+def read_motions(store: RunStore, rows: Integers, galaxy: Galaxy) -> Motions:
+    """At the fitted distances. A star with a spectrum and no photometry has none, and takes its parallax's."""
+    summaries = [(store.summary(block), places) for block, places in store.by_block(rows)]
+    fits = {name: np.concatenate([each[name][places] for each, places in summaries]) for name in summaries[0][0]}
+    known = dict(zip(SCALARS, _read(store, "observed_data/known", rows).T, strict=True))
+    parallax = known["parallax"] - store.physics.model.parallax_zero_point
+    parallax[~(parallax > 3 * known["parallax_err"])] = np.nan
+    distmod, sd = fits["distmod_mean"], fits["distmod_sd"]
+    by_parallax = 10 - 5 * np.log10(parallax), 5 / np.log(10) * known["parallax_err"] / parallax
+    for other, other_sd in (by_parallax, (known["distmod"], known["distmod_err"])):
+        distmod, sd = np.where(np.isnan(distmod), (other, other_sd), (distmod, sd))
+    low, middle, high = (gravitational_redshift(fits[f"wd_mass_p{p}"], fits[f"logg_p{p}"]) for p in (16, 50, 84))
+    redshift = (middle, (high - low) / 2) if galaxy.gravitational_redshift else None
+    return Motions.of(_read(store, _MOTION, rows), distmod, sd, redshift)
+
+
+def helium_fraction(store: RunStore, rows: Integers) -> float:
+    """Rounded, so that the order of the rows cannot matter."""
+    chances = np.concatenate([store.summary(block)["p_helium"][places] for block, places in store.by_block(rows)])
+    return round(float(np.nan_to_num(chances).mean()), 3)
+
+
+def require_motions(motion: np.ndarray | None, source: object) -> None:
+    """`motion` is that of `Stars`."""
+    given = np.zeros((1, len(MOTION)), dtype=bool) if motion is None else np.isfinite(motion)
+    given = given[:, [MOTION.index(name) for name in _NEEDED]]
+    if not given.all(axis=1).any():
+        missing = [name for name, column in zip(_NEEDED, given.T, strict=True) if not column.any()]
+        lacks = f"no {', '.join(missing)}" if missing else "no star with all four"
+        raise InputError(
+            f"--components needs the columns ra, dec, pmra and pmdec, and {source} has {lacks}: "
+            "fit a table that has them, naming any other spelling as in --column pmra=NAME"
+        )
+
+
+def stored_motion(store: RunStore) -> np.ndarray | None:
+    return store.read(_MOTION) if store.has(_MOTION) else None
+
+
+def _read(store: RunStore, name: str, rows: Integers) -> np.ndarray:
+    return np.concatenate([store.read(name, block)[places] for block, places in store.by_block(rows)])
