@@ -12,7 +12,7 @@ from hierwd_hpc.report import galaxy_text
 from hierwd_hpc.report.result import RunResult
 from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, flag_names, untrusted
 from hierwd_hpc.store import RunStore
-from hierwd_hpc.store.notes import star_notes
+from hierwd_hpc.store.notes import doubts_about, star_notes
 from hierwd_hpc.support.arrays import Integers
 from hierwd_hpc.support.text import LEVELS, columns, counted, interval, listed, printable
 
@@ -39,6 +39,7 @@ class Summary(RunResult):
 
     def _paragraphs(self) -> Iterable[Iterable[str]]:
         parts = [_overview(self), columns(self.star_rows), self.star_notes, _wrapped(self.get("no_population", ""), "")]
+        parts[1:1] = [_wrapped(f"WARNING: {doubt}", "") for doubt in self.get("warnings", ())]
         parts += [_population(name, found) for name, found in self["population"].items()]
         parts += [_groups(name, found) for name, found in self.get("groups", {}).items()]
         if "components" in self:
@@ -72,6 +73,8 @@ def summarise_store(store: RunStore) -> Summary:
         population={name: each for name, each in populations.items() if "gamma" in each},
     )
     found.lead_to(store.path)
+    if doubts := doubts_about(store):
+        found["warnings"] = doubts
     if not populations and (reason := _too_few(store, flags)):
         found["no_population"] = reason
     if "components" in populations:

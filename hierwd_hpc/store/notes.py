@@ -5,10 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from hierwd_hpc.stars.doubts import doubts_about_most
 from hierwd_hpc.stars.flags import NOT_FITTED, untrusted
 from hierwd_hpc.stars.notes import reasons
+from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store.run import RunStore
 from hierwd_hpc.support.arrays import Strings
+
+_ENOUGH = 10_000  # stars, to tell what most are like
 
 
 def star_notes(store: RunStore, block: int, populations: Mapping[str, Any]) -> Strings:
@@ -32,6 +36,19 @@ def star_notes(store: RunStore, block: int, populations: Mapping[str, Any]) -> S
                 elif labels[row] in found["too_small"]:
                     notes[row] = f"its group, {labels[row]}, has too few stars to pool"
     return notes
+
+
+def doubts_about(store: RunStore) -> list[str]:
+    """What is amiss with most of a run's stars, going by blocks from all along it."""
+    if store.model is None or store.attrs["format_version"] == 1:
+        return []
+    blocks = store.blocks[:: max(len(store) // _ENOUGH, 1)]
+    fits = [store.summary(block) for block in blocks]
+    flags, dropped = (np.concatenate(list(map(read, blocks))) for read in (store.flags, store.dropped_bands))
+    stars = Stars.joined([store.stars(block, extra=False) for block in blocks])
+    return doubts_about_most(
+        stars, flags, {name: np.concatenate([each[name] for each in fits]) for name in fits[0]}, dropped
+    )
 
 
 def _with_doubts(notes: Strings, store: RunStore, block: int, doubts: np.ndarray) -> Strings:

@@ -1,0 +1,66 @@
+"""The guard behind the reader: a misread table shows in where most of its stars land."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from hierwd_hpc.stars.flags import NOT_FITTED, Flag
+from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
+
+# Few white dwarfs lie beyond these.
+LIGHTEST, HEAVIEST = 0.35, 1.15  # Msun
+COOLEST, HOTTEST = 3_200, 45_000  # K
+WIDE_MASS = 0.4  # Msun from p16 to p84
+WIDE_TEFF = 1.6  # p84 over p16
+
+_PRIOR = "so their masses and ages rest on the prior"
+_UNLESS = "Unless they were chosen so, the likely cause is"
+_ABSOLUTE, _OTHER_STARS = "absolute magnitudes taken as apparent", "stars that are not white dwarfs"
+_WRONG_BAND = "The likely cause is another survey's filter, AB taken as Vega or the reverse"
+
+Symptoms = dict[str, Booleans]  # what to say, and of which stars it is true; an earlier one explains the later ones
+
+
+def doubts_about_most(stars: Stars, flags: Integers, fits: Mapping[str, Floats], dropped_bands: Strings) -> list[str]:
+    """What is amiss with more than half of the stars, and its likely cause. Usually nothing."""
+    fitted, found = flags & int(NOT_FITTED) == 0, []
+    if fitted.mean() < 0.5:
+        found.append(f"{1 - fitted.mean():.0%} of the rows could not be fitted. The note of each says why.")
+    for symptoms in (_misplaced(stars, flags, fits), _misfit(flags, dropped_bands)) if fitted.any() else ():
+        shares = {what: holds[fitted].mean() for what, holds in symptoms.items()}
+        found += [f"{share:.0%} of the fitted stars {what}." for what, share in shares.items() if share > 0.5][:1]
+    return found
+
+
+def _misplaced(stars: Stars, flags: Integers, fits: Mapping[str, Floats]) -> Symptoms:
+    mass, teff, by_light = fits["wd_mass_p50"], fits["teff_p50"], ~stars.has_spectrum
+    one_band, no_distance = by_light & (fits["n_bands"] == 1), flags & int(Flag.NO_DISTANCE) != 0
+    weak_parallax = by_light & (stars.parallax < 2 * stars.parallax_err)
+    light, heavy = by_light & (mass < LIGHTEST), by_light & (mass > HEAVIEST)
+    off_tables = (teff < COOLEST) | (flags & int(Flag.OFF_TABLES) != 0)
+    wide = fits["wd_mass_p84"] - fits["wd_mass_p16"] > WIDE_MASS
+    wide |= fits["teff_p84"] > WIDE_TEFF * fits["teff_p16"]
+    return {
+        f"have only one band, {_PRIOR}. Add a second band or a colour": one_band,
+        f"have no distance, {_PRIOR}. Give a parallax, a distance or a distance modulus": no_distance,
+        f"have a parallax under twice its error, {_PRIOR}. {_UNLESS} a column in the wrong unit": weak_parallax,
+        f"are too bright for their colours (under {LIGHTEST} Msun). {_UNLESS} {_ABSOLUTE}, distances that are too "
+        f"large, or {_OTHER_STARS}": light,
+        f"are too faint for their colours (over {HEAVIEST} Msun). {_UNLESS} a distance taken as a parallax, one in "
+        "the wrong unit, or a wrong band": heavy,
+        f"are hotter than {HOTTEST:,} K. {_UNLESS} {_ABSOLUTE}, or bands that are swapped": by_light & (teff > HOTTEST),
+        f"are cooler than {COOLEST:,} K or off the model's tables. {_UNLESS} a wrong unit, or {_OTHER_STARS}": off_tables,
+        f"are hardly constrained, {_PRIOR}. The likely cause is large errors, or bands too close together": wide,
+    }
+
+
+def _misfit(flags: Integers, dropped_bands: Strings) -> Symptoms:
+    dropped, poor = dropped_bands != "", flags & int(Flag.POOR_FIT) != 0
+    counts = Counter(band for bands in dropped_bands[dropped] for band in bands.split("|"))
+    usual = ", ".join(band for band, count in counts.items() if 2 * count > dropped.sum()) or "some bands"
+    return {
+        f"fit only with {usual} set aside. {_WRONG_BAND}, or a wrong cross-match": dropped,
+        f"fit no white dwarf well. {_WRONG_BAND}, errors that are too small, or {_OTHER_STARS}": poor,
+    }
