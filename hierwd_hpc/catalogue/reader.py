@@ -1,7 +1,7 @@
 """From a table to stars, a block at a time."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -124,6 +124,17 @@ class Stream:
                 f"{source}: no usable rows among {census.stars:,}; in the first, {name[:60]!r}, {problem}. "
                 "Give at least one white dwarf with data to fit"
             )
+
+
+def in_blocks(parts: Iterable[Stars], size: int) -> Iterator[Stars]:
+    """The same stars, `size` at a time; the last block has what remains."""
+    rest: list[Stars] = []
+    for part in parts:
+        stars = Stars.joined([*rest, part])
+        whole = len(stars) // size * size
+        yield from (stars[start : start + size] for start in range(0, whole, size))
+        rest = [stars[whole:]]
+    yield from filter(len, rest)
 
 
 def _checked(rows: Rows, chosen: Booleans, tested_columns: set[str]) -> Booleans:

@@ -1,6 +1,9 @@
 """Filling the blocks of a store, be it a run or a study."""
 
-from collections.abc import Callable, Mapping
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,6 +18,8 @@ from hierwd_hpc.store.blocks import FORMAT_VERSION
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.outputs import free_bytes
 from hierwd_hpc.support.version import __version__
+
+_ROUND = 16  # blocks of a head start; one reader can feed only about half as many workers
 
 
 def require_room(path: Path, needed: int, advice: str) -> None:
@@ -42,10 +47,45 @@ def prepare_to_fill(
         require_this_release(store)
         if store.attrs["finished"]:
             store.update(finished=False)
-        if isinstance(engine, NativeEngine) and not runner.remote and not engine.is_compiled():
-            tell("compiling the engine, once for this machine")
-            engine.compile()
+        compile_here(engine, runner, tell)
     return pending
+
+
+def compile_here(engine: Engine, runner: Runner, tell: Callable[[str], None]) -> None:
+    if isinstance(engine, NativeEngine) and not runner.remote and not engine.is_compiled():
+        tell("compiling the engine, once for this machine")
+        engine.compile()
+
+
+def head_start(
+    arriving: Iterator[int], write: Callable[[int], None], runner: Runner, first: Callable[[], None]
+) -> None:
+    """Run through `arriving` in a thread, at its own pace. Meanwhile call `first`, then `write` the blocks it yields.
+
+    This ends soon after `arriving` does, and raises what that raised. Blocks that were not reached, or that failed,
+    are left for `fill_blocks`.
+    """
+    ready: deque[int] = deque()
+    stopped = threading.Event()
+
+    def receive() -> None:
+        for block in arriving:
+            ready.append(block)
+            if stopped.is_set():
+                return
+
+    with ThreadPoolExecutor(1) as thread:
+        receiving = thread.submit(receive)
+        try:
+            first()
+            with suppress(TasksFailed):
+                while not wait([receiving], timeout=0 if len(ready) > 1 else 0.01).done:
+                    if len(ready) > 1:  # one task alone would be run in this process
+                        blocks = [ready.popleft() for _ in range(min(len(ready), _ROUND))]
+                        list(runner.map(write, blocks, label=None))
+            receiving.result()
+        finally:
+            stopped.set()
 
 
 def fill_blocks(

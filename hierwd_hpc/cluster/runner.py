@@ -61,6 +61,11 @@ class Runner:
         """Have every worker show that `function() == expected` before it runs a task."""
         self._requirements.append(Requirement(function, expected, what))
 
+    @property
+    def has_workers_at_hand(self) -> bool:
+        """Whether other processes would run tasks, with no queue to wait in first."""
+        return not isinstance(self._cluster, Batch) and not self._needs_no_cluster(2)
+
     def job_script(self) -> str | None:
         """The script of a worker job, or None where no job would be submitted."""
         if not isinstance(self._cluster, Batch):

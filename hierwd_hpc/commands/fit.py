@@ -1,19 +1,22 @@
 """`fit`: from a catalogue to a store of every star's posterior, and on to the population."""
 
+import itertools
+import logging
 import math
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections import deque
+from collections.abc import Iterator, Sized
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from hierwd_hpc.catalogue.options import ReadOptions
-from hierwd_hpc.catalogue.reader import read_catalogue
+from hierwd_hpc.catalogue.reader import Stream, in_blocks, open_catalogue
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.cluster.filling import fill_blocks, prepare_to_fill, require_room
+from hierwd_hpc.cluster.filling import compile_here, fill_blocks, head_start, prepare_to_fill, require_room
 from hierwd_hpc.cluster.parts import WHOLE, Part
 from hierwd_hpc.commands.arguments import FitArguments
 from hierwd_hpc.commands.pool.populations import resolved
@@ -24,16 +27,20 @@ from hierwd_hpc.population.options import PoolOptions, TooFewStars
 from hierwd_hpc.report.result import TemporaryRun
 from hierwd_hpc.report.summary import PartSummary, Summary, summarise_store
 from hierwd_hpc.stars.fits import Engine
+from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.stars.plugin import make_engine, model_defaults
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.blocks import kind_of
+from hierwd_hpc.store.notes import doubts_about
 from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.support.errors import InputError, whole_number
 from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import free_bytes
+from hierwd_hpc.tables.table import MAX_ROWS
 
 _DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
+_LONG = 16_384  # stars; fewer are read before a worker could start
 _ASKS_TO_POOL = {"methods", "algorithm", "population", "by"}  # without these, too few stars to pool is no error
 
 
@@ -50,12 +57,8 @@ def fit(arguments: FitArguments) -> Summary:
     """
     if arguments.out is None and (arguments.cluster is not None or arguments.part):
         raise InputError("a run on a cluster or in parts needs a place that all its jobs can reach: give --out")
-    temporary = TemporaryRun() if arguments.out is None else None
-    with arguments.runner() as runner:
-        job, pooling = _prepare(arguments, temporary)
-        for line in job.attrs["reading"]:
-            arguments.tell(line)
-        return job.run(runner, pooling, overwrite=arguments.overwrite, tell=arguments.tell)
+    with arguments.runner() as runner, _job(arguments) as job:
+        return job.run(runner)
 
 
 @takes(FitArguments)
@@ -65,77 +68,127 @@ def plan(arguments: FitArguments) -> dict[str, Any]:
     Returns `reading`, `stars`, `blocks`, `pending_blocks`, `store_bytes`, `free_bytes` and `job_script`.
     """
     script = arguments.runner().job_script()
-    job = _prepare(arguments, TemporaryRun() if arguments.out is None else None)[0]
-    blocks, pending = job.blocks(arguments.overwrite)
-    sizes = {"store_bytes": job.expected_bytes, "free_bytes": free_bytes(job.out)}
-    counts = {"stars": len(job.stars), "blocks": blocks, "pending_blocks": pending}
-    return {"reading": job.attrs["reading"], **counts, **sizes, "job_script": script}
+    with _job(arguments) as job:
+        return job.plan() | {"free_bytes": free_bytes(job.out), "job_script": script}
 
 
 @dataclass(frozen=True)
 class Job:
-    """Some stars, the engine that is to fit them, and where the results go."""
+    """An open catalogue, the engine that is to fit its stars, and where the results go."""
 
-    stars: Stars
+    catalogue: Stream
     model: Model
     engine: Engine
+    pooling: PoolOptions
     out: Path
-    draws: int
-    seed: int
     block_size: int
-    attrs: Mapping[str, Any]  # for the store: the catalogue's name and checksum, and how it was read
-    part: Part | None = None  # of a job array
-    must_pool: bool = True
+    part: Part | None  # of a job array
+    arguments: FitArguments
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """Everything that the fits depend on."""
         return {
-            "catalogue": self.attrs["sha256"],
-            "reading": self.attrs["options"],
+            "catalogue": self.catalogue.sha256,
+            "reading": ReadOptions(**self.arguments.given(ReadOptions)).as_dict(),
             "model": self.model.as_dict(),
             "tables": table_checksums(self.model),
             "engine": self.engine.describe(),
-            "draws": self.draws,
-            "seed": self.seed,
+            "draws": self.arguments.draws,
+            "seed": self.arguments.seed,
         }
 
     @property
-    def expected_bytes(self) -> int:
-        return RunStore.expected_bytes(self.stars, grid=self.engine.grid, draws=self.draws)
+    def must_pool(self) -> bool:
+        return bool(_ASKS_TO_POOL & self.arguments.given(PoolOptions).keys())
 
-    def blocks(self, overwrite: bool) -> tuple[int, int]:
-        """How many there are, and how many of this job's share remain."""
-        share = (self.part or WHOLE).share
+    def plan(self) -> dict[str, Any]:
+        share, overwrite = (self.part or WHOLE).share, self.arguments.overwrite
+        [last] = deque(self._stars(), maxlen=1)
+        count = self.catalogue.census.stars
+        blocks = range(math.ceil(count / self.block_size))
+        pending: Sized = share(blocks)
         if RunStore.check_destination(self.out, self.settings, overwrite=overwrite) and not overwrite:
             store = RunStore(self.out)
-            return len(store.blocks), len(store.pending(among=share(store.blocks)))
-        blocks = range(math.ceil(len(self.stars) / self.block_size))
-        return len(blocks), len(share(blocks))
+            blocks, pending = store.blocks, store.pending(among=share(store.blocks))
+        counts = {"stars": count, "blocks": len(blocks), "pending_blocks": len(pending)}
+        return {"reading": self.catalogue.reading(), **counts, "store_bytes": self._bytes(last, count)}
 
-    def run(self, runner: Runner, pooling: PoolOptions, *, overwrite: bool, tell: Callable[[str], None]) -> Summary:
-        blocks, remaining = self.blocks(overwrite)
-        require_room(self.out, self.expected_bytes * remaining // blocks, "lower --draws, or choose another --out")
-        writing = RunStore.writing(self.out, self.settings, self._lay_out, overwrite=overwrite, shared=bool(self.part))
+    def run(self, runner: Runner) -> Summary:
+        tell, overwrite = self.arguments.tell, self.arguments.overwrite
+        runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
+        build = partial(self._build, runner=runner)
+        writing = RunStore.writing(self.out, self.settings, build, overwrite=overwrite, shared=bool(self.part))
         with threadpool_limits(1), writing as store:
-            store.write_inputs(RunStore.inputs_of(self.stars))
+            if damaged := store.pending(verify=True, part="inputs"):
+                for block, stars in enumerate(in_blocks(self._stars(), store.block_size)):
+                    if block in damaged:
+                        store.write_stars(block, stars)
+            self._require_room(store)
+            for line in store.attrs["reading"]:
+                tell(line)
             pending = prepare_to_fill(store, self.engine, runner, tell, self.part)
-            runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
-            sizes = {block: store.rows(block).stop - store.rows(block).start for block in pending}
+            sizes = {block: store.size_of(block) for block in pending}
             fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner, self.part)
             if self.part:
                 counts = {"total": len(store.blocks), "share": len(self.part.share(store.blocks))}
                 return PartSummary(part=str(self.part), blocks=counts)
+            for doubt in doubts_about(store):
+                logging.getLogger(__name__).warning("%s", doubt)
             with suppress(*() if self.must_pool else (TooFewStars,)):
-                pool_store(store, pooling, runner, engine=self.engine)
+                pool_store(store, self.pooling, runner, engine=self.engine)
             return summarise_store(store)
 
-    def _lay_out(self, path: Path) -> None:
-        attrs = {"settings": self.settings, "source": self.attrs["source"], "reading": self.attrs["reading"]}
+    def _stars(self) -> Iterator[Stars]:
+        """As the catalogue gives them, if the model, the engine and the pooling can take them."""
+        source = self.catalogue.table.source
+        for stars in self.catalogue.blocks():
+            load_physics(self.model).require_bands(stars.bands, source)
+            if hasattr(self.engine, "require"):  # an outside program takes less
+                self.engine.require(stars, source)
+            yield stars
+        if self.must_pool:
+            self.pooling.require_stars(self.catalogue.census.usable, source)
+
+    def _build(self, path: Path, runner: Runner) -> None:
+        """Stream the catalogue into a new store, which takes its place only once every row has been checked.
+
+        Where there are workers to spare, they begin to fit a long catalogue while the rest of it is read.
+        """
+        size, blocks = self.block_size, in_blocks(self._stars(), self.block_size)
+        first = next(blocks)
+        attrs = {"settings": self.settings, "source": self.catalogue.table.source, "reading": []}
         attrs |= provenance() | {"citations": load_physics(self.model).citations}
+        room = len(first) if len(first) < size else MAX_ROWS
         RunStore.lay_out(
-            path, self.stars, attrs=attrs, grid=self.engine.grid, draws=self.draws, block_size=self.block_size
+            path, first, room, attrs=attrs, grid=self.engine.grid, draws=self.arguments.draws, block_size=size
         )
+        store = RunStore(path)
+
+        def store_blocks() -> Iterator[int]:
+            for block, stars in enumerate(itertools.chain([first], blocks)):
+                store.write_stars(block, stars)
+                if len(stars) == size:  # only the true length tells where a short block ends
+                    yield block
+
+        stored = store_blocks()
+        if runner.has_workers_at_hand and isinstance(self.engine, NativeEngine) and not self.part:
+            begun = list(itertools.islice(stored, wanted := _LONG // size + 1))
+            if len(begun) == wanted:
+                compiled = partial(compile_here, self.engine, runner, self.arguments.tell)
+                head_start(itertools.chain(begun, stored), partial(_fit_block, store, self.engine), runner, compiled)
+        deque(stored, maxlen=0)
+        store.shorten(self.catalogue.census.stars)
+        store.update(reading=self.catalogue.reading())
+        self._require_room(store)
+
+    def _bytes(self, sample: Stars, count: int) -> int:
+        return RunStore.expected_bytes(sample, count, grid=self.engine.grid, draws=self.arguments.draws)
+
+    def _require_room(self, store: RunStore) -> None:
+        if pending := store.pending(among=(self.part or WHOLE).share(store.blocks)):
+            needed = self._bytes(store.stars(0), sum(map(store.size_of, pending)))
+            require_room(self.out, needed, "lower --draws, or choose another --out")
 
 
 def _fit_block(store: RunStore, engine: Engine, block: int) -> None:
@@ -153,15 +206,17 @@ def _model(arguments: FitArguments, out: Path) -> Model:
     return Model.from_preset(**model_defaults(arguments.engine) | given)
 
 
-def _prepare(arguments: FitArguments, temporary: TemporaryRun | None) -> tuple[Job, PoolOptions]:
-    """Check everything that can be checked before any work is done."""
+@contextmanager
+def _job(arguments: FitArguments) -> Iterator[Job]:
+    """Check everything that can be checked before the catalogue is read."""
+    temporary = TemporaryRun() if arguments.out is None else None
     part = None if arguments.part is None else Part.parse(arguments.part)
     if part and arguments.overwrite:
         raise InputError("with --overwrite each part would replace the others' work: remove the run first")
     out = temporary.path if temporary else Path(arguments.out or "").expanduser()
     model, reading = _model(arguments, out), ReadOptions(**arguments.given(ReadOptions))
     pooling = PoolOptions(**arguments.given(PoolOptions))
-    physics = load_physics(model)
+    load_physics(model)
     engine, draws = make_engine(arguments.engine, model, RunStore.log_folder(out)), arguments.draws
     block_size = arguments.block_size
     if block_size is None:
@@ -169,12 +224,6 @@ def _prepare(arguments: FitArguments, temporary: TemporaryRun | None) -> tuple[J
     whole_number("--block-size", block_size, 1, min(2**16, 16 * _DRAWS_PER_BLOCK // max(draws, 1)))
 
     keep = [*reading.keep, pooling.by] if pooling.by else reading.keep
-    read = read_catalogue(arguments.catalogue, replace(reading, keep=keep))
-    physics.require_bands(read.stars.bands, read.source)
-    if hasattr(engine, "require"):  # an outside program takes less
-        engine.require(read.stars, read.source)
     pooling = resolved(pooling, model, draws=draws)
-    if must_pool := bool(_ASKS_TO_POOL & arguments.given(PoolOptions).keys()):
-        pooling.require_stars(int((read.stars.problem == "").sum()), read.source)
-    attrs = {"source": read.source, "sha256": read.sha256, "options": reading.as_dict(), "reading": read.reading}
-    return Job(read.stars, model, engine, out, draws, arguments.seed, block_size, attrs, part, must_pool), pooling
+    with open_catalogue(arguments.catalogue, replace(reading, keep=keep)) as catalogue:
+        yield Job(catalogue, model, engine, pooling, out, block_size, part, arguments)

@@ -1,6 +1,5 @@
 """Making and reading single Zarr arrays, named so that xarray understands them."""
 
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,7 +27,7 @@ class Spec(NamedTuple):
 def new_array(root: zarr.Group, name: str, spec: Spec, chunks: tuple[int, ...], *, check: bool = False) -> None:
     kind = np.dtype(spec.dtype).kind
     is_text = kind in "OUT"
-    codec = BloscCodec(cname="zstd", clevel=1) if is_text else BloscCodec(cname="lz4", shuffle="shuffle")
+    codec = BloscCodec(cname="lz4", shuffle="noshuffle" if is_text else "shuffle")
     root.create_array(
         name,
         shape=spec.shape,
@@ -50,21 +49,6 @@ def open_array(folder: Path, mode: Any = "r") -> zarr.Array:
         raise damaged(folder / "zarr.json", "fit again with --overwrite") from error
     reopened: Any = type(array.async_array)
     return zarr.Array(reopened(array.metadata, array.store_path, {"write_empty_chunks": True}))
-
-
-def write_chunk(array: zarr.Array, place: tuple[slice, ...], values: np.ndarray) -> None:
-    """Replace one chunk's file in one step. Zarr would first read a short last chunk, which may be damaged."""
-    part = tuple(len(range(*each.indices(size))) for each, size in zip(place, array.shape, strict=True))
-    if part == array.chunks:
-        array[place] = values
-        return
-    whole = np.full(array.chunks, array.fill_value, array.dtype)
-    whole[tuple(map(slice, part))] = values
-    starts = [each.start or 0 for each in place]
-    ends = tuple(start + size for start, size in zip(starts, array.chunks, strict=True))
-    reopened: Any = type(array.async_array)
-    longer = reopened(array.metadata.update_shape(ends), array.store_path, {"write_empty_chunks": True})
-    zarr.Array(longer)[tuple(map(slice, starts, ends))] = whole
 
 
 def write_whole(folder: Path, arrays: Mapping[str, Labelled]) -> None:
@@ -95,15 +79,6 @@ def plain(values: Any) -> np.ndarray:
     """Text as an array of Python strings; numbers as they are."""
     values = np.asarray(values)
     return values.astype(object) if values.dtype.kind in "UT" else values
-
-
-def stamp(chunk: Path, salt: int) -> int:
-    """A file's size and CRC-32 in one number; -1 if there is no such file."""
-    try:
-        content = chunk.read_bytes()
-    except FileNotFoundError:
-        return -1
-    return len(content) << 32 | zlib.crc32(content, salt)
 
 
 def damaged(path: Path, remedy: str) -> HierwdError:

@@ -19,8 +19,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import zarr
 
-from hierwd_hpc.store import arrays, nfs
+from hierwd_hpc.store import arrays, chunks, nfs
 from hierwd_hpc.store.arrays import Spec
+from hierwd_hpc.store.chunks import Chunked
 from hierwd_hpc.store.claims import claim, is_claimed, lock_file, remove_spares, spare_beside
 from hierwd_hpc.support.arrays import Labelled
 from hierwd_hpc.support.errors import HierwdError, InputError
@@ -128,7 +129,7 @@ class BlockStore:
         length: int,
         block_size: int,
         whole: Mapping[str, Labelled],
-        inputs: Mapping[str, Labelled],
+        inputs: Mapping[str, Spec],
         results: Mapping[str, Spec],
     ) -> None:
         """Lay out a store. `attrs` has its `settings`. `inputs` and `results` are cut in blocks along `axis`."""
@@ -141,8 +142,7 @@ class BlockStore:
             "layout": layout,
         }
         root = zarr.create_group(path, attributes=_as_json({**ours, **attrs}), zarr_format=3)
-        given = {name: Spec(dims, values.shape, values.dtype) for name, (dims, values) in inputs.items()}
-        for name, spec in {**given, **results}.items():
+        for name, spec in {**inputs, **results}.items():
             sizes = zip(spec.dims, spec.shape, strict=True)
             arrays.new_array(root, name, spec, tuple(min(block_size, n) if d == axis else n for d, n in sizes))
         for part, names in (("inputs", inputs), ("results", results)):
@@ -156,7 +156,15 @@ class BlockStore:
                 chunk_key_encoding={"name": "default", "separator": "."},
             )
         arrays.write_whole(path, whole)
-        cls(path).write_inputs(inputs)
+
+    def shorten(self, length: int) -> None:
+        """Give a store its true length, if it was laid out with room to spare and nothing is written beyond that."""
+        self._layout = self._layout | {"length": length}
+        for part in ("inputs", "results"):
+            chunks.shorten(self.path / "progress" / part, "block", len(self.blocks))
+            for name in self._layout[part]:
+                chunks.shorten(self.path / name, self._layout["axis"], length)
+        self.update(layout=self._layout)
 
     def __len__(self) -> int:
         return int(self._layout["length"])
@@ -172,17 +180,11 @@ class BlockStore:
     def rows(self, block: int) -> slice:
         return slice(block * self.block_size, min((block + 1) * self.block_size, len(self)))
 
+    def size_of(self, block: int) -> int:
+        return min(self.block_size, len(self) - block * self.block_size)
+
     def has(self, name: str) -> bool:
         return name in self._layout["inputs"] or name in self._layout["results"]
-
-    def write_inputs(self, inputs: Mapping[str, Labelled]) -> None:
-        """Write whichever blocks of the inputs are not there, whole."""
-        if not (inputs := {name: each for name, each in inputs.items() if self.has(name)}):  # format 1 has fewer
-            return
-        opened = {name: arrays.open_array(self.path / name, "r+") for name in (*inputs, "progress/inputs")}
-        for block in self.pending(verify=True, part="inputs"):
-            values = {name: array[self._selection(dims, block)] for name, (dims, array) in inputs.items()}
-            self._write("inputs", block, values, opened.__getitem__)
 
     def write(self, block: int, values: Mapping[str, np.ndarray]) -> None:
         """Write one block of every result array, and mark it done."""
@@ -190,22 +192,20 @@ class BlockStore:
             nfs.refresh(self.path.parent, self.path)
         if not self._is_in_place():
             raise HierwdError(f"{self.path} was removed or replaced during the run")
-        self._write("results", block, values, lambda name: arrays.open_array(self.path / name, "r+"))
+        self._write("results", block, values, self.size_of(block))
         self._failure_file(block).unlink(missing_ok=True)
 
     def read(self, name: str, block: int | None = None) -> np.ndarray:
         """One block of an array, or all of it, checked against its checksums."""
         if not self.has(name):
             return arrays.read_whole(self.path / name, "make the store again with --overwrite")[1]
-        array = arrays.open_array(self.path / name)
-        dims, part = arrays.dims_of(array), "inputs" if name in self._layout["inputs"] else "results"
-        for each in self.blocks if block is None else [block]:
-            chunk = self._chunk(name, dims, each)
-            if not self._matches(chunk, part, each):
-                nfs.refresh(chunk.parent, self.path / "progress" / part)
-                if not self._matches(chunk, part, each):
-                    raise arrays.damaged(chunk, _AGAIN)
-        return arrays.plain(array[... if block is None else self._selection(dims, block)])
+        array = self._array(name)
+        if block is not None:
+            return self._read(name, array, block)
+        whole = np.empty(array.shape, array.dtype)
+        for each in self.blocks:
+            whole[(slice(None),) * array.axis + (self.rows(each),)] = self._read(name, array, each)
+        return whole
 
     def pending(self, *, verify: bool = False, part: str = "results", among: range | None = None) -> list[int]:
         """The blocks that are not done, going by the sizes of their files or, with `verify`, the checksums."""
@@ -269,55 +269,53 @@ class BlockStore:
     def _is_in_place(self) -> bool:
         return bool(_attributes(self.path).get("layout") == self._layout)
 
-    def _matches(self, chunk: Path, part: str, block: int) -> bool:
-        recorded = self._record(part, block).get(chunk.parent.relative_to(self.path).as_posix())
-        return arrays.stamp(chunk, self._layout["salt"]) == recorded
+    def _array(self, name: str) -> Chunked:
+        return Chunked.open(self.path / name, self._layout["axis"])
+
+    def _read(self, name: str, array: Chunked, block: int) -> np.ndarray:
+        part = "inputs" if name in self._layout["inputs"] else "results"
+        for _ in range(2):
+            content = chunks.read_file(array.file(block))
+            if chunks.stamp(content, self._layout["salt"]) == self._record(part, block).get(name):
+                return array.decode(content, self.size_of(block))
+            nfs.refresh(array.folder, self.path / "progress" / part)
+        raise arrays.damaged(array.file(block), _AGAIN)
 
     def _group(self, name: str) -> zarr.Group:
         return zarr.open_group(self.path / name, mode="a", zarr_format=3, use_consolidated=False)
 
-    def _selection(self, dims: tuple[str, ...], block: int) -> tuple[slice, ...]:
-        return tuple(self.rows(block) if dim == self._layout["axis"] else slice(None) for dim in dims)
-
-    def _chunk(self, name: str, dims: tuple[str, ...], block: int) -> Path:
-        return self.path / name / ".".join(["c", *(str(block * (dim == self._layout["axis"])) for dim in dims)])
+    def _record_file(self, part: str, block: int) -> Path:
+        return self.path / "progress" / part / f"c.{block}.0"
 
     def _failure_file(self, block: int) -> Path:
         return lock_file(self.path).with_name(f"failed.{block}")
 
-    def _write(
-        self, part: str, block: int, values: Mapping[str, np.ndarray], opened: Callable[[str], zarr.Array]
-    ) -> None:
+    def _write(self, part: str, block: int, values: Mapping[str, np.ndarray], rows: int) -> None:
         stamps = []
         for name in self._layout[part]:
-            array = opened(name)
-            dims = arrays.dims_of(array)
-            arrays.write_chunk(array, self._selection(dims, block), values[name])
-            stamps.append(arrays.stamp(self._chunk(name, dims, block), self._layout["salt"]))
-        opened(f"progress/{part}")[block : block + 1] = [stamps]
+            array = self._array(name)
+            chunks.write_file(array.file(block), content := array.encode(values[name], rows))
+            stamps.append(chunks.stamp(content, self._layout["salt"]))
+        chunks.write_file(self._record_file(part, block), np.array(stamps, "<i8").tobytes())
 
     def _record(self, part: str, block: int) -> dict[str, int]:
-        """The stamp of each array's chunk. Records are raw chunks, read directly because there are many."""
-        names = self._layout[part]
-        try:
-            content = (self.path / "progress" / part / f"c.{block}.0").read_bytes()
-        except FileNotFoundError:
-            return {}
+        """The stamp of each array's chunk."""
+        names, content = self._layout[part], chunks.read_file(self._record_file(part, block))
         whole = len(content) == 8 * len(names)
         return dict(zip(names, np.frombuffer(content, "<i8").tolist(), strict=True)) if whole else {}
 
     def _faults(self, verify: bool, part: str, among: range | None = None) -> dict[int, Path]:
         """The first file at fault in each block that is not done."""
-        dims = {name: arrays.dims_of(arrays.open_array(self.path / name)) for name in self._layout[part]}
-        nfs.refresh(self.path / "progress" / part, *(self.path / name for name in dims))
+        opened = {name: self._array(name) for name in self._layout[part]}
+        nfs.refresh(self.path / "progress" / part, *(self.path / name for name in opened))
         faults = {}
         for block in self.blocks if among is None else among:
             if not (record := self._record(part, block)):
-                faults[block] = self.path / "progress" / part / f"c.{block}.0"
+                faults[block] = self._record_file(part, block)
             for name, stamp in record.items():
-                chunk = self._chunk(name, dims[name], block)
+                chunk = opened[name].file(block)
                 sized = chunk.is_file() and chunk.stat().st_size == stamp >> 32
-                if not sized or (verify and arrays.stamp(chunk, self._layout["salt"]) != stamp):
+                if not sized or (verify and chunks.stamp(chunks.read_file(chunk), self._layout["salt"]) != stamp):
                     faults[block] = chunk
                     break
         return faults

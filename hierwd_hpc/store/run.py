@@ -47,10 +47,18 @@ class RunStore(BlockStore):
 
     @classmethod
     def lay_out(
-        cls, path: Path, stars: Stars, *, attrs: Mapping[str, Any], grid: AgeGrid, draws: int, block_size: int
+        cls,
+        path: Path,
+        stars: Stars,
+        count: int,
+        *,
+        attrs: Mapping[str, Any],
+        grid: AgeGrid,
+        draws: int,
+        block_size: int,
     ) -> None:
-        """Write the stars, and make room for their fits."""
-        count, bands = len(stars), len(stars.bands)
+        """Make room for `count` stars with the same arrays as these, and for their fits."""
+        bands = len(stars.bands)
         results = {
             "stars/summary": Spec(("star", "column"), (count, len(SUMMARY)), np.float32),
             "stars/flags": Spec(("star",), (count,), np.uint16),
@@ -93,12 +101,21 @@ class RunStore(BlockStore):
             length=count,
             block_size=block_size,
             whole={name: ((Path(name).name,), np.array(values)) for name, values in coordinates.items()},
-            inputs=cls.inputs_of(stars),
+            inputs={
+                name: Spec(dims, (count, *values.shape[1:]), values.dtype)
+                for name, (dims, values) in cls._inputs_of(stars).items()
+            },
             results=results,
         )
 
+    def write_stars(self, block: int, stars: Stars) -> None:
+        if stars.bands != tuple(self.attrs["bands"]) or not stars.extra.keys() >= set(self.attrs["extra"]):
+            raise InputError(f"{self.path} is damaged, and was made of other columns: fit again with --overwrite")
+        inputs = self._inputs_of(replace(stars, extra={name: stars.extra[name] for name in self.attrs["extra"]}))
+        self._write("inputs", block, {name: values for name, (_, values) in inputs.items()}, len(stars))
+
     @staticmethod
-    def inputs_of(stars: Stars) -> dict[str, Labelled]:
+    def _inputs_of(stars: Stars) -> dict[str, Labelled]:
         known = np.stack([getattr(stars, key) for key in SCALARS], axis=1)
         inputs: dict[str, Labelled] = {
             "star": (("star",), stars.name),
@@ -119,12 +136,12 @@ class RunStore(BlockStore):
         return inputs
 
     @staticmethod
-    def expected_bytes(stars: Stars, *, grid: AgeGrid, draws: int) -> int:
-        """The size before compression, which leaves about two thirds of it."""
+    def expected_bytes(stars: Stars, count: int, *, grid: AgeGrid, draws: int) -> int:
+        """Of `count` stars like these, before compression, which leaves about two thirds of it."""
         numbers = 4 * (len(DRAWN) * draws + len(grid) * (draws > 0) + len(SUMMARY)) + 8 * (
             MOST_ROWS + len(SCALARS) + 16
         )
-        return len(stars) * (numbers + 20 * len(stars.bands) + 16 * len(stars.extra)) + 2**18
+        return count * (numbers + 20 * len(stars.bands) + 16 * len(stars.extra)) + 2**18
 
     @staticmethod
     def log_folder(path: Path) -> Path:

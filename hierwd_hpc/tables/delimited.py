@@ -60,9 +60,9 @@ class TextFile:
     encoding: str
     notes: list[str] = field(default_factory=list)
 
-    def open(self) -> TextIO:
+    def open(self, newline: str | None = None) -> TextIO:
         errors = "surrogateescape" if self.encoding.startswith("utf-8") else "strict"
-        return self.path.open(encoding=self.encoding, errors=errors)
+        return self.path.open(encoding=self.encoding, errors=errors, newline=newline)
 
     def line(self, file: TextIO) -> str:
         line = file.readline(MAX_LINE)
@@ -160,7 +160,7 @@ class _Body:
 
     def _stretches(self) -> Iterator[str]:
         """Whole lines, cut outside quotes."""
-        with self.text.open() as file:
+        with self.text.open(newline="") as file:  # Python is slow to translate line ends, even where there are none
             for _ in range(self.header.first_row):
                 file.readline()
             size = FIRST_STRETCH
@@ -171,6 +171,7 @@ class _Body:
                     parts.append(self.text.line(file))
                     quotes += parts[-1].count('"')
                 stretch = self.text.mended("".join(parts))
+                stretch = stretch.replace("\r\n", "\n").replace("\r", "\n") if "\r" in stretch else stretch
                 yield stretch if stretch.endswith("\n") else f"{stretch}\n"
                 if size == FIRST_STRETCH:
                     size = min(STRETCH, len(stretch) * BLOCK_ROWS // (stretch.count("\n") + 1) + 1)

@@ -14,7 +14,7 @@ from hierwd_hpc.tables import cells
 MAX_ROWS = 20_000_000
 MAX_COLUMNS = 2_000
 BLOCK_ROWS = 16_384
-BLOCK_BYTES = 2**23  # of a file
+BLOCK_BYTES = 2**22  # of a file
 SAMPLE_ROWS = 2_000
 
 

@@ -10,7 +10,7 @@ import pytest
 from cluster.runs import contents, fit_here
 
 from hierwd_hpc.cluster import Runner
-from hierwd_hpc.store import RunStore, arrays, nfs
+from hierwd_hpc.store import RunStore, chunks, nfs
 
 
 def refuse_locks(monkeypatch, number):
@@ -90,15 +90,15 @@ def test_waiting_for_a_file_has_an_end(monkeypatch):
 @pytest.mark.parametrize("block", [3, 4], ids=["full", "short"])
 def test_a_second_writer_never_undoes_a_block(unbroken, monkeypatch, block):
     """A worker that was cut off from its driver may still write, and be killed at any point of that."""
-    store, write_chunk = RunStore(shutil.copytree(unbroken, "run")), arrays.write_chunk
+    store, write_file = RunStore(shutil.copytree(unbroken, "run")), chunks.write_file
     values = {name: store.read(name, block) for name in store.attrs["layout"]["results"]}
     seen = []
 
     def look_and_write(*arguments):
         seen.append(store.pending(verify=True, among=range(block, block + 1)))
-        write_chunk(*arguments)
+        write_file(*arguments)
 
-    monkeypatch.setattr(arrays, "write_chunk", look_and_write)
+    monkeypatch.setattr(chunks, "write_file", look_and_write)
     store.write(block, values)
-    assert seen == [[]] * len(values)
+    assert seen == [[]] * (len(values) + 1)  # and the record
     assert contents("run") == contents(unbroken)

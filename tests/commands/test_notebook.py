@@ -134,7 +134,7 @@ def test_a_flag_has_the_keyword_of_the_function_that_was_called():
     ("words", "failing"),
     [
         (("export", "RUN", "PLACE.csv"), "hierwd_hpc.tables.writer._write_lines"),
-        (("fit", "STARS", "--out", "PLACE"), "hierwd_hpc.store.arrays.write_chunk"),
+        (("fit", "STARS", "--out", "PLACE"), "hierwd_hpc.store.chunks.write_file"),
     ],
 )
 def test_a_full_disk_names_the_path(hierwd, result, catalogue, tmp_path, monkeypatch, words, failing):

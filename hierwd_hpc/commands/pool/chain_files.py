@@ -74,10 +74,11 @@ def import_chains(
 
     def lay_out(path: Path) -> None:
         size = min(_DRAWS_PER_BLOCK // draws, 2048)
-        RunStore.lay_out(path, stars, attrs=attrs, grid=grid, draws=draws, block_size=size)
+        RunStore.lay_out(path, stars, len(stars), attrs=attrs, grid=grid, draws=draws, block_size=size)
 
     with RunStore.writing(out, settings, lay_out, overwrite=overwrite) as store:
-        store.write_inputs(RunStore.inputs_of(stars))
+        for block in store.pending(verify=True, part="inputs"):
+            store.write_stars(block, stars[store.rows(block)])
         for block in store.pending(verify=True):
             store.write_fits(block, _fits(found[store.rows(block)], grid, draws))
         store.finish()
