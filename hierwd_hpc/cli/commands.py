@@ -187,7 +187,9 @@ def simulate(given: Given, args: Namespace) -> None:
     hierwd simulate --stars 1000 --out disk.csv
     hierwd simulate --stars 50 --out halo.fits --preset halo --gamma 10.05
     """
-    hierwd_hpc.simulate(**given)
+    from hierwd_hpc.commands.simulate import write_simulated
+
+    write_simulated(**given)
 
 
 @command(arguments.StudyArguments, Base9, DryRun)

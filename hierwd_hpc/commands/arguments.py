@@ -160,7 +160,7 @@ class SimulateArguments(Arguments, Model):
     seed: int = option(0, "of the stars and their noise", "N", within=SEEDS, common=True)
     bands: Sequence[str] = option(
         ("sdss_u", "sdss_g", "sdss_r", "sdss_i", "sdss_z", "2mass_j", "2mass_h", "2mass_ks"),
-        "to observe",
+        "bands or surveys to observe",
         "LIST",
         parsing=COMMA_SEPARATED,
         common=True,

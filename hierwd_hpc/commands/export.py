@@ -2,9 +2,9 @@
 
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from hierwd_hpc.stars.curves import AGE_SUMMARY
 from hierwd_hpc.stars.flags import NOT_FITTED
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.notes import star_notes
-from hierwd_hpc.support.arrays import Floats, Strings
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import advising, takes
 from hierwd_hpc.support.outputs import check_replaceable, written_whole
@@ -28,6 +27,9 @@ from hierwd_hpc.tables.writer import check_destination, write_table
 if TYPE_CHECKING:
     from astropy.table import Table
 
+Columns = dict[str, np.ndarray]
+
+_ROWS = 2**14  # in memory at a time
 _UNITS = {"age_gyr": "Gyr", "teff": "K", "_mass": "solMass", "distmod": "mag"}  # by a part of a column's name
 
 
@@ -56,8 +58,7 @@ def star_table(run: str | os.PathLike[str]) -> "Table":
     from astropy.table import Table
 
     store = RunStore.finished(run)
-    blocks = list(_blocks(store))
-    joined = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    joined = _joined(list(_blocks(store)))
     return Table(
         {name: each.astype(str) if each.dtype == object else each for name, each in joined.items()},
         units=_units(joined),
@@ -86,43 +87,50 @@ def _write_res(store: RunStore, path: Path, star: str | int | None) -> None:
         unfinished.write_text(text, encoding="ascii")
 
 
-def _units(columns: dict[str, np.ndarray]) -> dict[str, str]:
+def _units(columns: Columns) -> dict[str, str]:
     ours = itertools.takewhile(lambda name: name != "note", columns)  # the catalogue's own columns follow the note
     return {name: unit for name in ours for part, unit in _UNITS.items() if part in name}
 
 
-def _blocks(store: RunStore) -> Iterator[dict[str, np.ndarray]]:
-    pooled: dict[str, Any] = {}
-    populations = store.populations()
-    for method, found in populations.items():
-        pooled |= {
-            f"{method.replace('-', '_')}_{name}": values for name, values in _pooled(store, method, found).items()
-        }
-        if method == "components":
-            pooled |= {f"p_{name}": store.population_array(method, f"stars/p_{name}") for name in found["components"]}
-    kinds = kinds_of(map(store.extra, store.blocks))
-    for block in store.blocks:
-        alone = store.flags(block), store.summary(block), store.dropped_bands(block)
-        columns = fit_columns(store.read("star", block), *alone)
-        columns |= {name: values[store.rows(block)] for name, values in pooled.items()}
-        columns["note"] = star_notes(store, block, populations)
+def _blocks(store: RunStore) -> Iterator[Columns]:
+    """Several of the store's blocks at a time, since Parquet keeps a record of each in memory."""
+    populations, kinds = store.populations(), kinds_of(map(store.extra, store.blocks))
+    step = max(_ROWS // store.block_size, 1)
+    for blocks in (store.blocks[start : start + step] for start in store.blocks[::step]):
+        columns = _joined([_alone(store, block) for block in blocks])
+        for method, found in populations.items():
+            columns |= _pooled(store, method, found, blocks)
+        columns["note"] = np.concatenate([star_notes(store, block, populations) for block in blocks])
         taken = {name.lower() for name in columns}
-        extra = {name: as_kind(texts, kinds[name]) for name, texts in store.extra(block).items()}
-        yield columns | {f"input_{name}" if name.lower() in taken else name: extra[name] for name in extra}
+        for name, texts in _joined([store.extra(block) for block in blocks]).items():
+            columns[f"input_{name}" if name.lower() in taken else name] = as_kind(texts, kinds[name])
+        yield columns
 
 
-def _pooled(store: RunStore, method: str, found: dict) -> dict[str, Floats | Strings]:
-    columns = {}
-    for name in (*AGE_SUMMARY, "p_member"):
-        if (values := store.population_array(method, f"stars/{name}")) is not None:
-            columns[name] = values
+def _joined(parts: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _alone(store: RunStore, block: int) -> Columns:
+    return fit_columns(store.read("star", block), store.flags(block), store.summary(block), store.dropped_bands(block))
+
+
+def _pooled(store: RunStore, method: str, found: dict, blocks: range) -> Columns:
+    rows = slice(store.rows(blocks[0]).start, store.rows(blocks[-1]).stop)
+
+    def stored(names: Iterable[str]) -> Columns:
+        arrays = {name: store.population_array(method, f"stars/{name}", rows) for name in names}
+        return {name: values for name, values in arrays.items() if values is not None}
+
+    columns = stored([*AGE_SUMMARY, "p_member"])
     columns |= {
         f"age_gyr_{level}": gyr(columns[f"log_age_{level}"]) for level in LEVELS if f"log_age_{level}" in columns
     }
     if groups := found.get("groups"):
-        labels, which = np.unique(group_labels(store, found["options"]["by"]), return_inverse=True)
+        labels, which = np.unique(group_labels(store, found["options"]["by"], blocks), return_inverse=True)
         for name in ("gamma", "tau"):
             for level in next(iter(groups.values()))[name]:
                 each = [groups[label][name][level] if label in groups else np.nan for label in labels]
                 columns[f"{name}_{level}"] = np.array(each, dtype=float)[which]
-    return columns
+    memberships = stored(f"p_{name}" for name in found.get("components", ()))
+    return {f"{method.replace('-', '_')}_{name}": values for name, values in columns.items()} | memberships

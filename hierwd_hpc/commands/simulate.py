@@ -1,19 +1,23 @@
 """`simulate`: a catalogue with known answers."""
 
 import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.commands.arguments import SimulateArguments
 from hierwd_hpc.physics.bands import BANDS
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.stars.simulate import draw_distmods, draw_white_dwarfs, observe
-from hierwd_hpc.support.errors import InputError, unknown
+from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
 from hierwd_hpc.support.outputs import check_replaceable
-from hierwd_hpc.tables.writer import check_destination, write_table
+from hierwd_hpc.tables.writer import Block, check_destination, write_table
+
+_BLOCK = 2**16  # stars
 
 
 @takes(SimulateArguments)
@@ -25,27 +29,39 @@ def simulate(arguments: SimulateArguments) -> dict[str, np.ndarray]:
     follow r^2 exp(-r / 30 pc), so most lie within 150 pc. `mag_err` is in magnitudes and `parallax_err` in mas.
     `out` also writes the table. The model is chosen as in `fit`.
     """
-    stars, out, mag_err, parallax_err = arguments.stars, arguments.out, arguments.mag_err, arguments.parallax_err
+    blocks = list(_blocks(arguments))
+    if arguments.out is not None:
+        _write(arguments, blocks)
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+@takes(SimulateArguments)
+def write_simulated(arguments: SimulateArguments) -> None:
+    """As `simulate`, with only one block of stars in memory at a time."""
+    _write(arguments, _blocks(arguments))
+
+
+def _write(arguments: SimulateArguments, blocks: Iterable[Block]) -> None:
+    out = check_destination(Path(arguments.out or "").expanduser())
+    check_replaceable(out, "a simulated catalogue", b"true_log_age", overwrite=arguments.overwrite)
+    units = {name + end: "mag" for name in BANDS for end in ("", "_err")}
+    write_table(out, blocks, units=units | {"parallax": "mas", "parallax_err": "mas"}, rows=arguments.stars)
+
+
+def _blocks(arguments: SimulateArguments) -> Iterator[Block]:
+    stars, mag_err, parallax_err = arguments.stars, arguments.mag_err, arguments.parallax_err
     physics = load_physics(Model.from_preset(**arguments.given(Model)))
     usual = (9.6, 0.2) if arguments.preset == "disk" else (10.09, 0.05)
     mean = usual[0] if arguments.gamma is None else arguments.gamma
     spread = usual[1] if arguments.tau is None else arguments.tau
     if not (0 < mag_err < math.inf and 0 < parallax_err < math.inf):
         raise InputError("the errors of the magnitudes and the parallax must be positive numbers")
-    bands = [band for listed in arguments.bands for band in listed.split(",")]
-    for band in bands or [""]:
-        if band not in BANDS:
-            raise unknown("band", band, BANDS)
-    if out is not None:
-        out = Path(out).expanduser()
-        check_replaceable(
-            check_destination(out), "a simulated catalogue", b"true_log_age", overwrite=arguments.overwrite
-        )
+    chosen = ReadOptions(bands=[band for listed in arguments.bands or [""] for band in listed.split(",")])
+    errors = dict.fromkeys(filter(chosen.wants, BANDS), mag_err)
 
-    rng = np.random.default_rng(arguments.seed)
-    truth = draw_white_dwarfs(physics, stars, lambda rng, count: rng.normal(mean, spread, count), rng)
-    columns = observe(physics, truth, draw_distmods(30.0, stars, rng), dict.fromkeys(bands, mag_err), parallax_err, rng)
-    if out is not None:
-        units = {name + end: "mag" for name in bands for end in ("", "_err")}
-        write_table(out, [columns], units=units | {"parallax": "mas", "parallax_err": "mas"}, rows=stars)
-    return columns
+    rng, name = np.random.default_rng(arguments.seed), f"sim{{:0{len(str(stars))}d}}".format
+    for start in range(0, stars, _BLOCK):
+        count = min(_BLOCK, stars - start)
+        truth = draw_white_dwarfs(physics, count, lambda rng, count: rng.normal(mean, spread, count), rng)
+        columns = observe(physics, truth, draw_distmods(30.0, count, rng), errors, parallax_err, rng)
+        yield columns | {"name": np.array(list(map(name, range(start + 1, start + count + 1))), dtype=object)}

@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping
 
-import numpy as np
-
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
@@ -51,7 +49,7 @@ def _misplaced(stars: Stars, flags: Integers, fits: Mapping[str, Floats]) -> Sym
         f"are too faint for their colours (over {HEAVIEST} Msun). {_UNLESS} a distance taken as a parallax, one in "
         "the wrong unit, or a wrong band": heavy,
         f"are hotter than {HOTTEST:,} K. {_UNLESS} {_ABSOLUTE}, or bands that are swapped": by_light & (teff > HOTTEST),
-        f"are cooler than {COOLEST:,} K or off the model's tables. {_UNLESS} a wrong unit, or {_OTHER_STARS}": off_tables,
+        f"are under {COOLEST:,} K or off the model's tables. {_UNLESS} a wrong unit, or {_OTHER_STARS}": off_tables,
         f"are hardly constrained, {_PRIOR}. The likely cause is large errors, or bands too close together": wide,
     }
 

@@ -10,6 +10,7 @@ import hierwd_hpc
 from hierwd_hpc.catalogue.reader import Stream
 from hierwd_hpc.cluster import Runner
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.tables.formats import read_columns
 
 OPTIONS = {"draws": 5, "block_size": 4, "workers": 1, "progress": False}
 
@@ -77,3 +78,27 @@ def test_any_cut_into_blocks(stars, monkeypatch, where, block_size):
     found = hierwd_hpc.fit(stars, where=where, methods=["none"], **OPTIONS | {"block_size": block_size})
     names = list(stars["name"] if "teff" in where else stars["name"][[0, 1, 28, 29]])
     assert list(hierwd_hpc.star_table(found)["name"]) == names
+
+
+def test_an_export_in_pieces_is_the_same(stars, monkeypatch):
+    found = hierwd_hpc.fit(stars | {"pair": np.arange(30) % 3}, by="pair", **OPTIONS)
+    whole = hierwd_hpc.star_table(found)
+    monkeypatch.setattr("hierwd_hpc.commands.export._ROWS", 12)
+    pieces = hierwd_hpc.star_table(found)
+    assert pieces.colnames == whole.colnames
+    for name in whole.colnames:
+        np.testing.assert_array_equal(pieces[name], whole[name], err_msg=name)
+
+
+def test_simulate_writes_in_blocks_what_it_returns_and_takes_a_surveys_name(hierwd, tmp_path, monkeypatch):
+    monkeypatch.setattr("hierwd_hpc.commands.simulate._BLOCK", 5)
+    hierwd("simulate", "--stars", 12, "--bands", "sdss,gaia_g", "--out", tmp_path / "stars.csv")
+    written, returned = read_columns(tmp_path / "stars.csv"), hierwd_hpc.simulate(12, bands=["sdss", "gaia_g"])
+    assert [name for name in written if f"{name}_err" in written] == [
+        *(f"sdss_{x}" for x in "ugriz"),
+        "gaia_g",
+        "parallax",
+    ]
+    assert list(written["name"]) == [f"sim{star:02d}" for star in range(1, 13)]
+    assert len(set(written["true_teff"])) == 12
+    np.testing.assert_array_equal(written["gaia_g"], returned["gaia_g"])

@@ -23,9 +23,9 @@ Group = tuple[str, Integers]  # its label and its sorted rows
 Fitted = tuple[str, Integers, dict[str, Pooled]]  # its label, its rows in the results' order, and the results
 
 
-def group_labels(store: RunStore, column: str) -> Strings:
+def group_labels(store: RunStore, column: str, blocks: range | None = None) -> Strings:
     """Each star's group, or "" if it has none."""
-    columns = store.extra()
+    columns = store.attrs["extra"]
     matches = [name for name in columns if name == column] or [
         name for name in columns if name.lower() == column.lower()
     ]
@@ -34,7 +34,7 @@ def group_labels(store: RunStore, column: str) -> Strings:
             f"{store.path} keeps no column {column!r} (it has {', '.join(columns) or 'none'}): "
             f"check the name, or fit again with --keep-columns {column}"
         )
-    return columns[matches[0]]
+    return np.concatenate([store.extra(block)[matches[0]].copy() for block in blocks or store.blocks])
 
 
 def pool_groups(
