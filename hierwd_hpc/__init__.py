@@ -16,12 +16,14 @@ if TYPE_CHECKING:
     from hierwd_hpc.commands.export import star_table as star_table
     from hierwd_hpc.commands.fit import fit as fit
     from hierwd_hpc.commands.fit import plan as plan
+    from hierwd_hpc.commands.model_magnitudes import model_magnitudes as model_magnitudes
     from hierwd_hpc.commands.normal import pool_estimates as pool_estimates
     from hierwd_hpc.commands.pool.run import pool as pool
     from hierwd_hpc.commands.report import figures as figures
     from hierwd_hpc.commands.report import write_report as write_report
     from hierwd_hpc.commands.sensitivity import sensitivity as sensitivity
     from hierwd_hpc.commands.simulate import simulate as simulate
+    from hierwd_hpc.commands.star import fit_star as fit_star
     from hierwd_hpc.commands.status import open_run as open_run
     from hierwd_hpc.commands.status import status as status
     from hierwd_hpc.commands.study import run_study as run_study
@@ -37,6 +39,8 @@ _HOMES = {
     "export": "commands.export",
     "figures": "commands.report",
     "fit": "commands.fit",
+    "fit_star": "commands.star",
+    "model_magnitudes": "commands.model_magnitudes",
     "open_run": "commands.status",
     "plan": "commands.fit",
     "pool": "commands.pool.run",

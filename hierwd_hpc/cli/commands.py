@@ -4,6 +4,7 @@ A command is given the keywords of its first class of options, and the parsed fl
 """
 
 import json
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import KW_ONLY
@@ -35,7 +36,7 @@ class DryRun(Options):
 
 
 class Json(Options):
-    json: bool = option(False, "print JSON")
+    json: bool = option(False, "print JSON", common=True)
 
 
 class Inspecting(Arguments):
@@ -69,6 +70,18 @@ def example(given: Given, args: Namespace) -> None:
     print("These are four of the paper's ten stars, with published photometry that is not the paper's own.\n")
     print(summary)
     print(f"\nWrote stars.csv, run.zarr and report.html in {args.out or arguments.ExampleArguments.out}")
+
+
+@command(arguments.StarArguments, Json)
+def star(given: Given, args: Namespace) -> None:
+    """Fit one star, from its photometry or its Teff and log g.
+
+    hierwd star teff=26083+-378 logg=8.61+-0.04 atmosphere=H
+    hierwd star sdss_g=17.25+-0.02 sdss_i=17.31+-0.02 parallax=14.1+-0.1 --plot a.png
+    """
+    found = hierwd_hpc.fit_star(**given)
+    row = {key: None if isinstance(value, float) and math.isnan(value) else value for key, value in found.items()}
+    print(json.dumps(row, indent=1) if args.json else found)
 
 
 @command(arguments.FitArguments, Base9, DryRun)

@@ -28,16 +28,19 @@ _REQUIRED = {"required": True}
 _SEVERAL = {"nargs": "+", "action": "extend"}
 
 
-class Computing(Options, title="computing"):
-    workers: int | None = option(None, "processes on this machine; by default one for each CPU", "N", common=True)
-    cluster: Any = option(
-        None, "a cluster file (see `hierwd templates`), or a scheduler's address or file", "FILE", common=True
-    )
+class Telling(Options, title="computing"):
     progress: bool = option(True, "show progress", flag="--quiet")
 
     def tell(self, line: str) -> None:
         if self.progress:
             print(as_keywords(line, type(self)), file=sys.stderr)
+
+
+class Computing(Telling, title="computing"):
+    workers: int | None = option(None, "processes on this machine; by default one for each CPU", "N", common=True)
+    cluster: Any = option(
+        None, "a cluster file (see `hierwd templates`), or a scheduler's address or file", "FILE", common=True
+    )
 
     def runner(self) -> "Runner":
         from hierwd_hpc.cluster import Runner
@@ -54,6 +57,34 @@ class ExampleArguments(Arguments):
     _: KW_ONLY
     overwrite: bool = option(False, "replace other files of the same names there")
     progress: bool = borrowed(Computing, "progress", True, title=None)
+
+
+class StarArguments(Arguments, Model, Telling):
+    quantities: Any = argument(
+        "a catalogue's column: teff, logg, wd_mass, correlation, a band such as gaia_g or sdss_u, parallax, distmod, "
+        "av, feh, atmosphere, name...",
+        "QUANTITY=VALUE[+-ERROR]",
+        parsing={"nargs": "+"},
+    )
+    _: KW_ONLY
+    data: str | None = borrowed(ReadOptions, "data", None, title=None, help="what to fit; by default any photometry")
+    plot: FilePath | None = option(None, "draw the fit and the posterior: .png, .pdf or .svg", "FILE", common=True)
+    overwrite: bool = option(False, "replace that file even if it is not an earlier plot")
+    correct_3d: bool = borrowed(Model, "correct_3d", False, common=True)
+
+
+class MagnitudeArguments(Arguments, Model):
+    wd_mass: Any = argument("Msun", "M", default=None)
+    teff: Any = argument("K", "T", default=None)
+    _: KW_ONLY
+    cooling_age_gyr: Any = option(None, "in place of teff")
+    zams_mass: Any = option(None, "Msun, in place of wd_mass")
+    age_gyr: Any = option(None, "the total age, with zams_mass")
+    log_age: Any = option(None, "log10(age / yr), in place of age_gyr")
+    bands: Sequence[str] = option((), "bands or surveys; by default all that the tables have")
+    atmosphere: str = option("H", "H or He", choices=("H", "He"))
+    distmod: Any = option(0.0, "the true distance modulus; 0 gives absolute magnitudes")
+    av: Any = option(0.0, "the extinction in V")
 
 
 class FitArguments(Arguments, Computing, Model, ReadOptions, PoolOptions, EngineChoice):

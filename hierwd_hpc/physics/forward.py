@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from hierwd_hpc.physics import corrections, extinction
+from hierwd_hpc.physics import convection, corrections, extinction
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.physics.atmospheres import Atmosphere, load_atmospheres
 from hierwd_hpc.physics.bands import SDSS_SOFTENING, SDSS_TO_AB
@@ -80,6 +80,21 @@ class Physics:
         hydrogen_mag, helium_mag = (table.magnitudes(wd_mass, log_teff, bands) for table in self.atmospheres)
         return np.where(np.expand_dims(helium, -1), helium_mag, hydrogen_mag)
 
+    def apparent(
+        self,
+        wd_mass: Floats,
+        log_teff: Floats,
+        bands: tuple[str, ...],
+        helium: ArrayLike,
+        distmod: Floats,
+        av: Floats | None = None,
+    ) -> Floats:
+        """Magnitudes as a catalogue would give them, (..., band)."""
+        mag = self.magnitudes(wd_mass, log_teff, bands, helium) + distmod[..., None]
+        return self.catalogued(
+            mag if av is None else mag + av[..., None] * self.extinction_ratios(log_teff, bands), bands
+        )
+
     def helium_share(self, log_teff: ArrayLike) -> Floats:
         """The prior probability that an atmosphere is helium."""
         fixed = self.model.helium_fraction
@@ -116,7 +131,7 @@ def load_physics(model: Model) -> Physics:
     lifetimes = sources.load(load_lifetimes, str(model.lifetimes), model.initial_helium)
     ifmr = load_ifmr(str(model.ifmr), sources)
     ratios = sources.load(extinction.load_extinction, atmospheres[0].bands)
-    sources.cite("Lam et al. 2022, RASTI 1, 81 (WDPhotTools)")
+    sources.cite(*[convection.CITATION] * model.correct_3d, "Lam et al. 2022, RASTI 1, 81 (WDPhotTools)")
     return Physics(
         model=model,
         atmospheres=atmospheres,

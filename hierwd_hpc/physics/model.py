@@ -70,6 +70,7 @@ class Model(Evolution, title="model (a preset and any changes to it; the default
         1.0, "strength of the correction to the colours below 6,000 K; 0 for none", "X", within=(0, 2), formerly=0.0
     )
     trace_hydrogen: bool = option(True, "give helium atmospheres log H/He = -5", formerly=False)
+    correct_3d: bool = option(False, "correct a DA's 1D spectroscopic fit (Tremblay et al. 2013)", formerly=False)
     helium_fraction: float | None = option(
         None, "prior probability that an unknown atmosphere is He; by default it follows Teff", "P", within=(0, 1)
     )

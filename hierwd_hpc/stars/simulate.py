@@ -43,8 +43,7 @@ class Truth:
 
     def magnitudes(self, physics: Physics, bands: tuple[str, ...], distmod: Floats) -> Floats:
         """Apparent, (star, band), on the catalogue's system."""
-        absolute = physics.magnitudes(self.wd_mass, np.log10(self.teff), bands, self.helium > 0)
-        return physics.catalogued(absolute + distmod[:, None], bands)
+        return physics.apparent(self.wd_mass, np.log10(self.teff), bands, self.helium > 0, distmod)
 
 
 def truncated_normal(mean: float, sd: float, low: float, high: float) -> Draw:

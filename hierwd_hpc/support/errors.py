@@ -35,12 +35,15 @@ def full_disk(error: BaseException | None) -> DiskFull | None:
     return None
 
 
-def unknown(kind: str, name: str, choices: Iterable[str]) -> InputError:
-    """The error for a name that is not among `choices`, with the nearest one if it looks like a typo."""
+def unknown(kind: str, name: str, choices: Iterable[str], *, listed: str = "") -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one if it looks like a typo.
+
+    Where they are too many to name, `listed` stands for them.
+    """
     known = list(choices)
     nearest = difflib.get_close_matches(str(name), known, n=1, cutoff=0.7)
     hint = f"did you mean {nearest[0]!r}? Choose" if nearest else "choose"
-    return InputError(f"unknown {kind} {name!r}: {hint} from {', '.join(known)}")
+    return InputError(f"unknown {kind} {name!r}: {hint} from {listed or ', '.join(known)}")
 
 
 def whole_number(what: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:

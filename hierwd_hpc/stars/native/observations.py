@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from hierwd_hpc.physics.convection import in_3d
 from hierwd_hpc.physics.forward import Physics
 from hierwd_hpc.stars.native.numerics import LN10
 from hierwd_hpc.stars.native.ridge import trace
@@ -115,7 +116,7 @@ def _known(stars: Stars, physics: Physics) -> np.ndarray:
     if model.helium_fraction is not None:
         known["helium"][np.isnan(stars.helium)] = model.helium_fraction
     if stars.spectrum is not None:
-        known["spectrum"] = _residuals(stars.spectrum)
+        known["spectrum"] = _residuals(in_3d(stars.spectrum, stars.helium) if model.correct_3d else stars.spectrum)
     # With no magnitudes, the distance says nothing of the white dwarf.
     blind = ~stars.measured.any(axis=1)
     known["is_parallax"][blind], known["distance_err"][blind] = 0, 1e9

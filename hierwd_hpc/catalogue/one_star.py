@@ -1,0 +1,182 @@
+"""One star that was typed in. It is read as a catalogue of one row, but nothing that was typed may go unread."""
+
+import logging
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hierwd_hpc.catalogue.measured import KINDS, SPECTROSCOPIC
+from hierwd_hpc.catalogue.names import GAIA_MAGNITUDES, OURS, QUANTITIES, band_names, letters, unit_in
+from hierwd_hpc.catalogue.options import ReadOptions
+from hierwd_hpc.catalogue.reader import read_catalogue
+from hierwd_hpc.catalogue.spectra import is_nonsense
+from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.support.advice import AT_PROMPT
+from hierwd_hpc.support.errors import InputError, real_number, unknown
+from hierwd_hpc.support.options import as_keywords
+
+_PLUS_MINUS = r"\s*(?:\+/?[-\u2212]|\u00b1)\s*"
+_TEXTS = set(QUANTITIES) - {"helium"}
+_RANGES = {key: kind.within for key, kind in KINDS.items()} | dict.fromkeys(BANDS, (1, 40)) | {"helium": (0, 1)}
+_DISTANCES, _DUST = ("parallax", "distmod", "distance"), ("av", "ebv", "ebv_total")
+_RIVALS = (_DISTANCES, _DUST, ("logg", "wd_mass"), *((band, f"{band}_flux") for band in BANDS))
+_ADVICE = "give two or more bands, such as sdss_g and sdss_r, or teff with logg or wd_mass"
+
+
+@dataclass(frozen=True)
+class Typed:
+    name: str  # as the user spelled it
+    value: Any
+    error: Any = None
+
+
+def pairs_of(words: Iterable[str]) -> Iterator[tuple[str, str]]:
+    """Of words such as teff=8000+-100, even if the shell has split them around the sign."""
+    whole: list[str] = []
+    for word in map(str, words):
+        if whole and "=" not in word and (re.match(_PLUS_MINUS, word) or re.search(f"{_PLUS_MINUS}$", whole[-1])):
+            whole[-1] += word
+        else:
+            whole.append(word)
+    for word in whole:
+        name, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"{word!r} has no '=': write each quantity as in teff=8000+-100; `hierwd fit` reads files")
+        yield name, value
+
+
+def read_star(pairs: Iterable[tuple[str, Any]], data: str | None) -> Stars:
+    """Each value is a number, a (value, error) pair, or text such as 8000+-100. `data` is as in `ReadOptions`."""
+    typed = {key: _checked(key, each) for key, each in _gathered(pairs).items()}
+    for rivals in _RIVALS:
+        if len(both := [typed[key].name for key in rivals if key in typed]) > 1:
+            raise InputError(f"{' and '.join(both)} say the same thing: give only one")
+    data = _data(typed, data)
+    row, columns = {}, {}
+    for key, each in typed.items():
+        row[each.name], columns[key] = [each.value], each.name
+        if each.error is not None:
+            row[f"{each.name}_err"], columns[f"{key}_err"] = [each.error], f"{each.name}_err"
+    try:
+        stars = read_catalogue(row, ReadOptions(columns=columns, data=data)).stars
+    except InputError as error:
+        raise InputError(re.sub(r"^the table(, row 1)?(, column|:)? |; correct it, .*", "", str(error))) from None
+    _require_read(typed, stars)
+    return stars if {"name", "gaia_id"} & set(typed) else replace(stars, name=np.array(["star"], dtype=object))
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    """Our name for each name that can mean only one thing."""
+    usual = {key: text.split() for key, text in QUANTITIES.items()} | {k: v.spellings.split() for k, v in KINDS.items()}
+    usual |= {band: [*band_names(band)] for band in BANDS}
+    for letter, names in GAIA_MAGNITUDES.items():
+        usual[f"gaia_{letter}"] += names
+    found = {name: key for key, names in usual.items() for name in names if len(name) > 1}
+    return found | {letters(key): key for key in OURS if not key.endswith("_err")}
+
+
+def _gathered(pairs: Iterable[tuple[str, Any]]) -> dict[str, Typed]:
+    """By our names, with any error that came on its own, as teff_err does."""
+    found: dict[str, Typed] = {}
+    for name, given in pairs:
+        if given is None:
+            continue
+        stem = letters(name := str(name).strip()).lower()
+        key = _spellings().get(stem)
+        if key is None and (of := _spellings().get(re.sub("err(or)?$|^e", "", stem, count=1))):
+            key = f"{of}_err"
+        if key is None:
+            known = [each for each in OURS if not each.endswith(("_err", "_flux"))]
+            raise unknown(
+                "quantity", name, known, listed="teff, logg, wd_mass, parallax, atmosphere, gaia_g, sdss_g..."
+            )
+        if key in found:
+            raise InputError(f"{key} is given twice: give it once")
+        if isinstance(given, str) and key not in _TEXTS:
+            given = re.split(_PLUS_MINUS, given.strip())
+        parts = list(given) if isinstance(given, tuple | list) or np.ndim(given) == 1 else [given]
+        if not 1 <= len(parts) <= 2 - (key in _TEXTS or key.endswith("_err")):
+            raise InputError(f"{name} has {len(parts)} values: give one star's value, with at most one error")
+        found[key] = Typed(name, *parts)
+    for key in [key for key in found if key.endswith("_err")]:
+        error, owner = found.pop(key), found.get(key.removesuffix("_err"))
+        if owner is None or owner.error is not None:
+            raise InputError(f"{error.name} is an error for {key[:-4]}, which {'has one' if owner else 'is not given'}")
+        found[key.removesuffix("_err")] = replace(owner, error=error.value)
+    return found
+
+
+def _checked(key: str, typed: Typed) -> Typed:
+    name, value, error = typed.name, typed.value, typed.error
+    if key in _TEXTS or (key in ("ra", "dec") and re.search("[: hd]", str(value).strip())):
+        text = str(value).strip()
+        if not text or (key in ("atmosphere", "spectral_type") and is_nonsense(np.array([text], dtype=object))[0]):
+            raise InputError(f"{name} is {text!r}: give {'H, He or a spectral type' if text else 'it a value'}")
+        return Typed(name, text)
+    limits = _RANGES.get(key, (-math.inf, math.inf)) if not unit_in(name) else (-math.inf, math.inf)
+    value = real_number(name, _number(name, value), *limits)
+    if key == "correlation" and abs(value) == 1:
+        raise InputError(f"{name} is {value:g}: give a number between -1 and 1")
+    needs_error = key.removesuffix("_flux") in BANDS or (key in KINDS and KINDS[key].needs_error)
+    if error is None:
+        if needs_error:
+            raise InputError(f"{name} has no error: write it as {_written(name, value)}")
+        return Typed(name, value)
+    if key in ("helium", "correlation", "ra", "dec"):
+        raise InputError(f"{name} takes no error: drop it")
+    if (error := _number(f"the error of {name}", error)) < 0 or (needs_error and error == 0):
+        raise InputError(f"the error of {name} is {error:g}: give a positive one")
+    return Typed(name, value, error)
+
+
+def _written(name: str, value: float) -> str:
+    return f"{name}={value:g}+-ERROR" if AT_PROMPT.get() else f"{name}=({value:g}, ERROR)"
+
+
+def _number(what: str, value: Any) -> float:
+    if isinstance(value, str):
+        with suppress(ValueError):
+            value = float(value.replace("\u2212", "-"))
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        return float(value)
+    raise InputError(f"{what} is {str(value)[:40]!r}: give a plain number")
+
+
+def _data(typed: Mapping[str, Typed], chosen: str | None) -> str:
+    """What to fit, if there is enough of it. Whatever that leaves idle is named in a warning."""
+    bands = [key for key in typed if key.removesuffix("_flux") in BANDS]
+    data = chosen or ("photometry" if bands or not set(SPECTROSCOPIC) & set(typed) else "spectroscopy")
+    has_spectrum = "teff" in typed and ("logg" in typed or "wd_mass" in typed)
+    if data != "photometry" and not has_spectrum:
+        raise InputError("too little data: a spectroscopic fit is teff with either logg or wd_mass; give both")
+    if data == "both" and not bands:
+        raise InputError("--data both needs photometry too: give a band, such as gaia_g")
+    if data == "photometry" and len(bands) < 2:
+        raise InputError(f"too little data: {'give --data both' if has_spectrum and bands else _ADVICE}")
+    unused = {"photometry": SPECTROSCOPIC, "spectroscopy": (*bands, *_DISTANCES, *_DUST)}.get(data, ())
+    if idle := [typed[key].name for key in unused if key in typed]:
+        advice = "; --data both fits them too" if has_spectrum and bands else ""
+        logging.getLogger(__name__).warning(
+            as_keywords(f"the fit to the {data} does not use {', '.join(idle)}{advice}")
+        )
+    return data
+
+
+def _require_read(typed: Mapping[str, Typed], stars: Stars) -> None:
+    """A catalogue may write 9.99 or 999 for "not measured", which the reader then leaves out."""
+    arrived = dict(zip(stars.bands, stars.measured[0], strict=True))
+    arrived |= dict.fromkeys(_DISTANCES, not np.isnan([stars.parallax, stars.distmod]).all())
+    arrived |= dict.fromkeys(_DUST, not np.isnan(stars.av[0]))
+    if stars.spectrum is not None:
+        arrived |= dict.fromkeys(("teff", "logg", "wd_mass"), stars.has_spectrum[0])
+    if lost := [each.name for key, each in typed.items() if not arrived.get(key.removesuffix("_flux"), True)]:
+        raise InputError(f"a value or an error of {' or '.join(lost)} is a catalogue's mark for none: give a true one")

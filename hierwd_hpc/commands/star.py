@@ -1,0 +1,170 @@
+"""`star`: one star, with no file and no store. It imports little, since it must answer at once."""
+
+import inspect
+import io
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hierwd_hpc.catalogue.one_star import pairs_of, read_star
+from hierwd_hpc.commands.arguments import StarArguments
+from hierwd_hpc.physics.forward import load_physics
+from hierwd_hpc.physics.model import Model
+from hierwd_hpc.report.result import Shown
+from hierwd_hpc.stars.columns import fit_columns
+from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits, band_names
+from hierwd_hpc.stars.flags import NOT_FITTED, flag_names, untrusted
+from hierwd_hpc.stars.native.engine import NativeEngine
+from hierwd_hpc.stars.notes import reasons
+from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.errors import InputError, whole_number
+from hierwd_hpc.support.options import SEEDS, takes
+from hierwd_hpc.support.outputs import check_replaceable, free_bytes, written_whole
+from hierwd_hpc.support.text import LEVELS, columns, counted, interval, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ROWS = {
+    "teff": ("Teff / K", 0),
+    "logg": ("log g / cgs", 2),
+    "wd_mass": ("mass / Msun", 3),
+    "cooling_age_gyr": ("cooling age / Gyr", 2),
+    "zams_mass": ("progenitor mass / Msun", 2),
+    "age_gyr": ("age / Gyr", 2),
+}
+_MARK = "hierwd-hpc star"  # in each plot, so that a later one may replace it
+_MARK_KEYS = {".png": "Software", ".pdf": "Creator", ".svg": "Creator"}
+
+
+class StarFit(Shown):
+    """One star's row of `export`, as a dict. As text it is the table that `hierwd star` prints."""
+
+    def __init__(self, star: Stars, model: Model, fits: Fits) -> None:
+        self._star, self._model, self._fits = star, model, fits
+        summary = dict(zip(SUMMARY, fits.summary.astype(np.float32).astype(float).T, strict=True))  # as a store has it
+        dropped = np.array([band_names(int(fits.dropped[0]), star.bands)], dtype=object)
+        self.update({key: each.item(0) for key, each in fit_columns(star.name, fits.flags, summary, dropped).items()})
+        self["note"] = "" if model.follows_paper else "; ".join(self._reasons(fits.flags[0] & untrusted(model)))
+        taken = {key.lower() for key in self}
+        self |= {
+            f"input_{key}" if key.lower() in taken else key: _plain(key, each[0]) for key, each in star.extra.items()
+        }
+
+    def draws(self, count: int = 4000, *, seed: int = 0) -> dict[str, Floats]:
+        """From the posterior: `log_age`, `teff`, `wd_mass`, `zams_mass`, `cooling_age_gyr`, `feh` and `distmod`."""
+        count, seed = whole_number("count", count, 1, 10**7), whole_number("seed", seed, *SEEDS)
+        fits = NativeEngine(self._model).fit(self._star, draws=count, seed=seed)
+        return {name: fits.drawn(name)[0].astype(float) for name in DRAWN}
+
+    def figure(self) -> "Figure":
+        """The fit to the data, and the posterior."""
+        from hierwd_hpc.report.one_star import star_figure
+
+        return star_figure(self, self._star, self._model, self._fits, self.draws(40_000))
+
+    def _reasons(self, flags: int) -> Iterator[str]:
+        kept = [band not in self["dropped_bands"].split("|") for band in self._star.bands]
+        return reasons(int(flags), self._star, self, np.where(kept, self._fits.model_mag[0], np.nan), self._model)
+
+    def _paragraphs(self) -> Iterable[Iterable[str]]:
+        star, model, flags = self._star, self._model, int(self._fits.flags[0])
+        data = [counted(self["n_bands"], "band")] * (self["n_bands"] > 0)
+        data += [f"a spectroscopic fit{', corrected to 3D' * (model.correct_3d and not star.helium[0] > 0.5)}"] * int(
+            star.has_spectrum[0]
+        )
+        name = "One star" if self["name"] == "star" else printable(self["name"])
+        heading = f"{name}, from {' and '.join(data)} (preset {model.preset}): medians with 68.3% intervals"
+        remarks = [f"{flag}: {words}." for flag, words in zip(flag_names(flags), self._reasons(flags), strict=True)]
+        if self["dropped_bands"]:
+            remarks.append(
+                f"Set aside, since the other bands contradict them: {self['dropped_bands'].replace('|', ', ')}."
+            )
+        return [heading], columns(list(self._rows()), "  "), remarks
+
+    def _rows(self) -> Iterator[tuple[str, str]]:
+        for key, (label, digits) in _ROWS.items():
+            levels = {level: self[f"{key}_{level}"] for level in LEVELS}
+            is_young = key.endswith("gyr") and levels["p50"] < 0.5
+            yield (
+                label,
+                interval(levels, digits + is_young) if digits else "{p50:.0f} ({p16:.0f}, {p84:.0f})".format(**levels),
+            )
+        if self["n_bands"]:
+            parsecs = (10 ** (1 + (self["distmod_mean"] + step * self["distmod_sd"]) / 5) for step in (-1, 0, 1))
+            yield "distance / pc", interval(dict(zip(LEVELS, parsecs, strict=True)), 1)
+            yield "chi-square", f"{self['chi2']:.1f}"
+        given = {0.0: "hydrogen, as given", 1.0: "helium, as given"}.get(self._star.helium[0])
+        yield "atmosphere", given or f"{1 - self['p_helium']:.0%} hydrogen, {self['p_helium']:.0%} helium"
+        if self._model.other_origins:
+            yield "evolved as a single star", f"{self['p_single']:.0%}"
+
+
+def _plain(key: str, text: str) -> Any:
+    """A kept column's cell, as a number if it is one."""
+    with suppress(ValueError):
+        return text if "id" in key or not math.isfinite(float(text)) else float(text)
+    return text
+
+
+@takes(StarArguments)
+def _fit_star(arguments: StarArguments) -> StarFit:
+    plot = None if arguments.plot is None else _checked_plot(Path(arguments.plot).expanduser(), arguments.overwrite)
+    model, star = Model.from_preset(**arguments.given(Model)), read_star(arguments.quantities, arguments.data)
+    load_physics(model).require_bands(star.bands, "the star")
+    if not (engine := NativeEngine(model)).is_compiled():
+        arguments.tell("compiling the engine, once for this machine")
+    fits = engine.fit(star, draws=0, seed=0)
+    if fits.flags[0] & int(NOT_FITTED):
+        raise InputError(f"{fits.note[0]}: check the values")
+    found = StarFit(star, model, fits)
+    if plot:
+        _save(found.figure(), plot)
+    return found
+
+
+def fit_star(quantities: Mapping[str, Any] | Iterable[str] = (), **keywords: Any) -> StarFit:
+    """Fit one star: `fit_star(teff=(8000, 100), logg=(8.05, 0.03), atmosphere="H")`.
+
+    Each quantity has its name in a catalogue, and is a number, a (value, error) pair, or text. One whose name cannot
+    be a keyword goes in the dict `quantities`, as in `{"2mass_j": (15.2, 0.04)}`. The other keywords are below. Of
+    those, `feh` is the model's mean if it is one number, and the star's own if it is a pair.
+
+    The result is a dict with the keys of a row of `export`. It has `draws()` and `figure()`.
+    """
+    if isinstance(quantities, Mapping):
+        pairs = list(quantities.items())
+    elif isinstance(quantities, list | tuple):
+        pairs = list(pairs_of(quantities))
+    else:
+        raise InputError("give the star's quantities as keywords or as a dict, as in teff=(8000, 100)")
+    options = inspect.signature(_fit_star).parameters
+    own = [name for name, value in keywords.items() if name not in options or (name == "feh" and np.ndim(value))]
+    return _fit_star(pairs + [(name, keywords.pop(name)) for name in own], **keywords)
+
+
+fit_star.__doc__ = f"{inspect.getdoc(fit_star)}\n\n{(_fit_star.__doc__ or '').partition(chr(10) * 2)[2]}"
+
+
+def _checked_plot(path: Path, overwrite: bool) -> Path:
+    if path.suffix.lower() not in _MARK_KEYS or path.is_dir():
+        raise InputError(f"{path}: give --plot a file that ends in {', '.join(_MARK_KEYS)}")
+    free_bytes(path.parent)
+    check_replaceable(path, "an earlier plot", _MARK.encode(), overwrite=overwrite)
+    return path
+
+
+def _save(figure: "Figure", path: Path) -> None:
+    from hierwd_hpc.report.style import styled
+
+    content, suffix = io.BytesIO(), path.suffix.lower()
+    with styled():
+        figure.savefig(content, format=suffix[1:], metadata={_MARK_KEYS[suffix]: _MARK})
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with written_whole(path) as unfinished:
+        unfinished.write_bytes(content.getvalue())
