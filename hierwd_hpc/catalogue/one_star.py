@@ -28,6 +28,7 @@ _TEXTS = set(QUANTITIES) - {"helium"}
 _RANGES = {key: kind.within for key, kind in KINDS.items()} | dict.fromkeys(BANDS, (1, 40)) | {"helium": (0, 1)}
 _DISTANCES, _DUST = ("parallax", "distmod", "distance"), ("av", "ebv", "ebv_total")
 _RIVALS = (_DISTANCES, _DUST, ("logg", "wd_mass"), *((band, f"{band}_flux") for band in BANDS))
+_WITH_SPECTRUM = "one band cannot be fitted alone; give --data both to add the spectroscopic fit"
 _ADVICE = "give two or more bands, such as sdss_g and sdss_r, or teff with logg or wd_mass"
 
 
@@ -68,7 +69,7 @@ def read_star(pairs: Iterable[tuple[str, Any]], data: str | None) -> Stars:
     try:
         stars = read_catalogue(row, ReadOptions(columns=columns, data=data)).stars
     except InputError as error:
-        raise InputError(re.sub(r"^the table(, row 1)?(, column|:)? |; correct it, .*", "", str(error))) from None
+        raise InputError(re.sub(r"^the table(, row 1)?(, column|:)? |; correct it, .*|, or do without by .*", "", str(error))) from None
     _require_read(typed, stars)
     return stars if {"name", "gaia_id"} & set(typed) else replace(stars, name=np.array(["star"], dtype=object))
 
@@ -161,7 +162,7 @@ def _data(typed: Mapping[str, Typed], chosen: str | None) -> str:
     if data == "both" and not bands:
         raise InputError("--data both needs photometry too: give a band, such as gaia_g")
     if data == "photometry" and len(bands) < 2:
-        raise InputError(f"too little data: {'give --data both' if has_spectrum and bands else _ADVICE}")
+        raise InputError(f"too little data: {_WITH_SPECTRUM if has_spectrum and bands else _ADVICE}")
     unused = {"photometry": SPECTROSCOPIC, "spectroscopy": (*bands, *_DISTANCES, *_DUST)}.get(data, ())
     if idle := [typed[key].name for key in unused if key in typed]:
         advice = "; --data both fits them too" if has_spectrum and bands else ""

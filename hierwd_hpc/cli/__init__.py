@@ -26,7 +26,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with _as_a_command():
             parser = _parser()
-            args = parser.parse_args(argv)
+            args, rest = parser.parse_known_args(argv)
+            if args.command == "star" and not any(word.startswith("-") for word in rest):
+                args.quantities += rest  # typed after a flag
+            elif rest:
+                parser.error(f"unrecognized arguments: {' '.join(rest)}")
             if args.command is None:
                 parser.print_help(sys.stderr)
                 return 2

@@ -61,13 +61,13 @@ class Templates(Arguments):
 
 @command(arguments.ExampleArguments)
 def example(given: Given, args: Namespace) -> None:
-    """Fit four real halo white dwarfs of Si et al. (2017), and write their report.
+    """Fit nine white dwarfs of the Hyades, and write their report.
 
     hierwd example
     hierwd example --out first-try
     """
     summary = hierwd_hpc.run_example(**given)
-    print("These are four of the paper's ten stars, with published photometry that is not the paper's own.\n")
+    print("Nine white dwarfs of the Hyades, from Gaia DR2. The cluster's main sequence gives it 0.79 Gyr.\n")
     print(summary)
     print(f"\nWrote stars.csv, run.zarr and report.html in {args.out or arguments.ExampleArguments.out}")
 

@@ -17,7 +17,7 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.report.result import Shown
 from hierwd_hpc.stars.columns import fit_columns
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits, band_names
-from hierwd_hpc.stars.flags import NOT_FITTED, flag_names, untrusted
+from hierwd_hpc.stars.flags import NOT_FITTED, Flag, flag_names, untrusted
 from hierwd_hpc.stars.native.engine import NativeEngine
 from hierwd_hpc.stars.notes import reasons
 from hierwd_hpc.stars.photometry import Stars
@@ -123,6 +123,8 @@ def _fit_star(arguments: StarArguments) -> StarFit:
     if fits.flags[0] & int(NOT_FITTED):
         raise InputError(f"{fits.note[0]}: check the values")
     found = StarFit(star, model, fits)
+    if fits.flags[0] & Flag.POOR_FIT and not star.bands:  # two numbers that two parameters cannot match
+        raise InputError("no white dwarf of the model has this Teff and gravity: check the values")
     if plot:
         _save(found.figure(), plot)
     return found
@@ -144,7 +146,8 @@ def fit_star(quantities: Mapping[str, Any] | Iterable[str] = (), **keywords: Any
     else:
         raise InputError("give the star's quantities as keywords or as a dict, as in teff=(8000, 100)")
     options = inspect.signature(_fit_star).parameters
-    own = [name for name, value in keywords.items() if name not in options or (name == "feh" and np.ndim(value))]
+    own = [name for name in keywords if name not in options]
+    own += ["feh"] * isinstance(keywords.get("feh"), tuple | list | str)
     return _fit_star(pairs + [(name, keywords.pop(name)) for name in own], **keywords)
 
 

@@ -22,6 +22,7 @@ from hierwd_hpc.support.arrays import Booleans, Floats, Integers
 _POGSON = 2.5 / LN10
 _NEAR_ZERO = 2.0  # twice the softening: an asinh magnitude of a lower flux is far from an ordinary one
 _ROUNDS = 4
+_FINEST = 1e-4  # the least error of a spectroscopic fit that the search resolves
 
 
 @dataclass(frozen=True)
@@ -126,8 +127,9 @@ def _known(stars: Stars, physics: Physics) -> np.ndarray:
 def _residuals(spectrum: Floats) -> Floats:
     """(star, 2, 4), as in STAR. The error of Teff is taken to be normal in its logarithm."""
     teff, teff_err, logg, logg_err, wd_mass, wd_mass_err, correlation = spectrum.T
+    teff_err, logg_err, wd_mass_err = np.maximum([teff_err / teff, logg_err, wd_mass_err], _FINEST)  # Teff's is relative
     zero, correlation, by_gravity = 0 * teff, np.nan_to_num(correlation), ~np.isnan(logg)
-    first = np.stack([-np.log10(teff), zero + 1, zero, zero]) * LN10 * teff / teff_err
+    first = np.stack([-np.log10(teff), zero + 1, zero, zero]) * LN10 / teff_err
     second = np.stack([-np.where(by_gravity, logg, wd_mass), zero, by_gravity, ~by_gravity])
     second = (second / np.where(by_gravity, logg_err, wd_mass_err) - correlation * first) / np.sqrt(1 - correlation**2)
     return np.nan_to_num(np.stack([first, second]).transpose(2, 0, 1))
