@@ -24,6 +24,8 @@ from hierwd_hpc.support.errors import InputError, real_number, unknown
 from hierwd_hpc.support.options import as_keywords
 
 _PLUS_MINUS = r"\s*(?:\+/?[-\u2212]|\u00b1)\s*"
+_OF_FILES = r"^the table(, row 1)?(, column|:)? |; correct it, .*|, or do without by .*"  # in the reader's errors
+_SOME = "teff, logg, wd_mass, parallax, atmosphere, gaia_g, sdss_g..."
 _TEXTS = set(QUANTITIES) - {"helium"}
 _RANGES = {key: kind.within for key, kind in KINDS.items()} | dict.fromkeys(BANDS, (1, 40)) | {"helium": (0, 1)}
 _DISTANCES, _DUST = ("parallax", "distmod", "distance"), ("av", "ebv", "ebv_total")
@@ -69,7 +71,7 @@ def read_star(pairs: Iterable[tuple[str, Any]], data: str | None) -> Stars:
     try:
         stars = read_catalogue(row, ReadOptions(columns=columns, data=data)).stars
     except InputError as error:
-        raise InputError(re.sub(r"^the table(, row 1)?(, column|:)? |; correct it, .*|, or do without by .*", "", str(error))) from None
+        raise InputError(re.sub(_OF_FILES, "", str(error))) from None
     _require_read(typed, stars)
     return stars if {"name", "gaia_id"} & set(typed) else replace(stars, name=np.array(["star"], dtype=object))
 
@@ -97,9 +99,7 @@ def _gathered(pairs: Iterable[tuple[str, Any]]) -> dict[str, Typed]:
             key = f"{of}_err"
         if key is None:
             known = [each for each in OURS if not each.endswith(("_err", "_flux"))]
-            raise unknown(
-                "quantity", name, known, listed="teff, logg, wd_mass, parallax, atmosphere, gaia_g, sdss_g..."
-            )
+            raise unknown("quantity", name, known, listed=_SOME)
         if key in found:
             raise InputError(f"{key} is given twice: give it once")
         if isinstance(given, str) and key not in _TEXTS:
@@ -166,9 +166,8 @@ def _data(typed: Mapping[str, Typed], chosen: str | None) -> str:
     unused = {"photometry": SPECTROSCOPIC, "spectroscopy": (*bands, *_DISTANCES, *_DUST)}.get(data, ())
     if idle := [typed[key].name for key in unused if key in typed]:
         advice = "; --data both fits them too" if has_spectrum and bands else ""
-        logging.getLogger(__name__).warning(
-            as_keywords(f"the fit to the {data} does not use {', '.join(idle)}{advice}")
-        )
+        message = f"the fit to the {data} does not use {', '.join(idle)}{advice}"
+        logging.getLogger(__name__).warning(as_keywords(message))
     return data
 
 

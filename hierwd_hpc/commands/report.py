@@ -13,6 +13,7 @@ from hierwd_hpc.commands.arguments import FigureArguments, ReportArguments
 from hierwd_hpc.population.estimates import PooledEstimates
 from hierwd_hpc.report.normal import normal_page
 from hierwd_hpc.report.page import MARK, Page
+from hierwd_hpc.report.result import showable
 from hierwd_hpc.report.run import run_page
 from hierwd_hpc.report.study import study_page
 from hierwd_hpc.report.style import styled
@@ -54,7 +55,7 @@ def write_report(arguments: ReportArguments) -> None:
 def figures(arguments: FigureArguments) -> dict[str, Figure]:
     """The figures of `write_report`, by name, to change or to save."""
     with styled():
-        return _page(arguments).figures
+        return {name: showable(figure) for name, figure in _page(arguments).figures.items()}
 
 
 def _page(arguments: FigureArguments) -> Page:

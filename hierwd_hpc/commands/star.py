@@ -14,7 +14,7 @@ from hierwd_hpc.catalogue.one_star import pairs_of, read_star
 from hierwd_hpc.commands.arguments import StarArguments
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.physics.model import Model
-from hierwd_hpc.report.result import Shown
+from hierwd_hpc.report.result import Shown, showable
 from hierwd_hpc.stars.columns import fit_columns
 from hierwd_hpc.stars.fits import DRAWN, SUMMARY, Fits, band_names
 from hierwd_hpc.stars.flags import NOT_FITTED, Flag, flag_names, untrusted
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ROWS = {
-    "teff": ("Teff / K", 0),
     "logg": ("log g / cgs", 2),
     "wd_mass": ("mass / Msun", 3),
     "cooling_age_gyr": ("cooling age / Gyr", 2),
@@ -52,21 +51,20 @@ class StarFit(Shown):
         self.update({key: each.item(0) for key, each in fit_columns(star.name, fits.flags, summary, dropped).items()})
         self["note"] = "" if model.follows_paper else "; ".join(self._reasons(fits.flags[0] & untrusted(model)))
         taken = {key.lower() for key in self}
-        self |= {
-            f"input_{key}" if key.lower() in taken else key: _plain(key, each[0]) for key, each in star.extra.items()
-        }
+        for key, (text,) in star.extra.items():
+            self[f"input_{key}" if key.lower() in taken else key] = _plain(key, text)
 
     def draws(self, count: int = 4000, *, seed: int = 0) -> dict[str, Floats]:
         """From the posterior: `log_age`, `teff`, `wd_mass`, `zams_mass`, `cooling_age_gyr`, `feh` and `distmod`."""
         count, seed = whole_number("count", count, 1, 10**7), whole_number("seed", seed, *SEEDS)
-        fits = NativeEngine(self._model).fit(self._star, draws=count, seed=seed)
+        fits = NativeEngine(self._model, fineness=4).fit(self._star, draws=count, seed=seed)
         return {name: fits.drawn(name)[0].astype(float) for name in DRAWN}
 
     def figure(self) -> "Figure":
         """The fit to the data, and the posterior."""
         from hierwd_hpc.report.one_star import star_figure
 
-        return star_figure(self, self._star, self._model, self._fits, self.draws(40_000))
+        return showable(star_figure(self, self._star, self._model, self._fits, self.draws(40_000)))
 
     def _reasons(self, flags: int) -> Iterator[str]:
         kept = [band not in self["dropped_bands"].split("|") for band in self._star.bands]
@@ -75,26 +73,22 @@ class StarFit(Shown):
     def _paragraphs(self) -> Iterable[Iterable[str]]:
         star, model, flags = self._star, self._model, int(self._fits.flags[0])
         data = [counted(self["n_bands"], "band")] * (self["n_bands"] > 0)
-        data += [f"a spectroscopic fit{', corrected to 3D' * (model.correct_3d and not star.helium[0] > 0.5)}"] * int(
-            star.has_spectrum[0]
-        )
+        if star.has_spectrum[0]:
+            is_corrected = model.correct_3d and not star.helium[0] > 0.5
+            data.append("a spectroscopic fit, corrected to 3D" if is_corrected else "a spectroscopic fit")
         name = "One star" if self["name"] == "star" else printable(self["name"])
         heading = f"{name}, from {' and '.join(data)} (preset {model.preset}): medians with 68.3% intervals"
         remarks = [f"{flag}: {words}." for flag, words in zip(flag_names(flags), self._reasons(flags), strict=True)]
-        if self["dropped_bands"]:
-            remarks.append(
-                f"Set aside, since the other bands contradict them: {self['dropped_bands'].replace('|', ', ')}."
-            )
+        if dropped := self["dropped_bands"].replace("|", ", "):
+            remarks.append(f"Set aside, since the other bands contradict them: {dropped}.")
         return [heading], columns(list(self._rows()), "  "), remarks
 
     def _rows(self) -> Iterator[tuple[str, str]]:
+        yield "Teff / K", "{teff_p50:.0f} ({teff_p16:.0f}, {teff_p84:.0f})".format(**self)
         for key, (label, digits) in _ROWS.items():
             levels = {level: self[f"{key}_{level}"] for level in LEVELS}
             is_young = key.endswith("gyr") and levels["p50"] < 0.5
-            yield (
-                label,
-                interval(levels, digits + is_young) if digits else "{p50:.0f} ({p16:.0f}, {p84:.0f})".format(**levels),
-            )
+            yield label, interval(levels, digits + is_young)
         if self["n_bands"]:
             parsecs = (10 ** (1 + (self["distmod_mean"] + step * self["distmod_sd"]) / 5) for step in (-1, 0, 1))
             yield "distance / pc", interval(dict(zip(LEVELS, parsecs, strict=True)), 1)
@@ -122,9 +116,9 @@ def _fit_star(arguments: StarArguments) -> StarFit:
     fits = engine.fit(star, draws=0, seed=0)
     if fits.flags[0] & int(NOT_FITTED):
         raise InputError(f"{fits.note[0]}: check the values")
-    found = StarFit(star, model, fits)
     if fits.flags[0] & Flag.POOR_FIT and not star.bands:  # two numbers that two parameters cannot match
         raise InputError("no white dwarf of the model has this Teff and gravity: check the values")
+    found = StarFit(star, model, fits)
     if plot:
         _save(found.figure(), plot)
     return found
@@ -151,7 +145,7 @@ def fit_star(quantities: Mapping[str, Any] | Iterable[str] = (), **keywords: Any
     return _fit_star(pairs + [(name, keywords.pop(name)) for name in own], **keywords)
 
 
-fit_star.__doc__ = f"{inspect.getdoc(fit_star)}\n\n{(_fit_star.__doc__ or '').partition(chr(10) * 2)[2]}"
+fit_star.__doc__ = "\n\n".join([str(inspect.getdoc(fit_star)), str(_fit_star.__doc__).partition("\n\n")[2]])
 
 
 def _checked_plot(path: Path, overwrite: bool) -> Path:

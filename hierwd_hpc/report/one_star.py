@@ -11,8 +11,8 @@ from hierwd_hpc.physics.convection import in_3d
 from hierwd_hpc.physics.cooling import log_gravity
 from hierwd_hpc.physics.model import Model
 from hierwd_hpc.report.fluxes import draw_fluxes, fluxes_of
-from hierwd_hpc.report.marks import cloud, scale_ages
-from hierwd_hpc.report.style import AGE, BLUE, INK, SKY, VERMILION, WIDTH, legend, literal, styled
+from hierwd_hpc.report.marks import bulk, cloud, scale_ages
+from hierwd_hpc.report.style import AGE, GREY, INK, SKY, VERMILION, WIDTH, legend, literal, styled
 from hierwd_hpc.stars.fits import Fits
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.support.arrays import Floats
@@ -27,7 +27,6 @@ _LABELS = {
     "age_gyr": AGE,
 }
 _DOTS = 2500
-_TAIL = 0.004  # of the draws, beyond each end of an axis
 
 
 def star_figure(row: Mapping[str, Any], star: Stars, model: Model, fits: Fits, draws: Mapping[str, Floats]) -> Figure:
@@ -36,22 +35,30 @@ def star_figure(row: Mapping[str, Any], star: Stars, model: Model, fits: Fits, d
     draws = {**draws, "age_gyr": 10 ** (draws["log_age"] - 9), "logg": thick + row["p_helium"] * (thin - thick)}
     with styled():
         figure = Figure(figsize=(WIDTH, 6), layout="constrained")
-        upper, lower = figure.add_gridspec(2, 1, height_ratios=(3, 2))
-        left, right = upper.subgridspec(1, 2, width_ratios=(3, 2) if star.bands else (1, 1))
+        rows = figure.add_gridspec(2, 1, height_ratios=(3, 2))
+        upper, lower = (
+            rows[0].subgridspec(1, 2, width_ratios=(3, 2) if star.bands else (1, 1)),
+            rows[1].subgridspec(1, 4),
+        )
+        left, right = upper[0], upper[1]
         keys: list[Any] = []
         if star.bands:
-            top, bottom = map(figure.add_subplot, left.subgridspec(2, 1, height_ratios=(3, 1)))
+            stack = left.subgridspec(2, 1, height_ratios=(3, 1))
+            top, bottom = figure.add_subplot(stack[0]), figure.add_subplot(stack[1])
             keys += draw_fluxes(top, bottom, star.bands, fluxes_of(star, fits.model_mag, fits.dropped, model)[0])
         plane, second = figure.add_subplot(right if star.bands else left), "wd_mass"
         if star.spectrum is not None:
-            second = _spectroscopic_fit(plane, (in_3d(star.spectrum, star.helium) if model.correct_3d else star.spectrum)[0])
+            second = _spectroscopic_fit(
+                plane, (in_3d(star.spectrum, star.helium) if model.correct_3d else star.spectrum)[0]
+            )
         _plane(plane, draws, "teff", second)
         plane.invert_xaxis()
         if not star.bands:
             _plane(figure.add_subplot(right), draws, "age_gyr", "wd_mass")
-        names = ("wd_mass", "cooling_age_gyr", "zams_mass", "age_gyr")
-        for place, name in zip(lower.subgridspec(1, len(names)), names, strict=True):
-            _marginal(figure.add_subplot(place), name, draws[name], {level: row[f"{name}_{level}"] for level in LEVELS})
+        for place, name in enumerate(("wd_mass", "cooling_age_gyr", "zams_mass", "age_gyr")):
+            _marginal(
+                figure.add_subplot(lower[place]), name, draws[name], {level: row[f"{name}_{level}"] for level in LEVELS}
+            )
         legend(figure, keys, columns=6)
         flags = f" Flags: {row['flags'].replace('_', ' ').replace('|', ', ')}." * bool(row["flags"])
         name = f"{literal(row['name'])}. " * (row["name"] != "star")
@@ -72,10 +79,10 @@ def _spectroscopic_fit(axes: Axes, spectrum: Floats) -> str:
 
 def _plane(axes: Axes, draws: Mapping[str, Floats], x: str, y: str) -> None:
     shown = slice(None, None, max(len(draws[x]) // _DOTS, 1))
-    low, high = np.quantile(draws[x], [_TAIL, 1 - _TAIL])
+    low, high = bulk(draws[x])
     within = (low <= draws[x][shown]) & (draws[x][shown] <= high)
-    cloud(axes, draws[x][shown][within], draws[y][shown][within], color=BLUE)
-    axes.plot([], [], ".", color=BLUE, label="Posterior draws")
+    cloud(axes, draws[x][shown][within], draws[y][shown][within], color=GREY)
+    axes.plot([], [], ".", color=GREY, label="Posterior draws")
     axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
     axes.locator_params(axis="x", nbins=4)
     if x == "age_gyr":
@@ -83,13 +90,12 @@ def _plane(axes: Axes, draws: Mapping[str, Floats], x: str, y: str) -> None:
 
 
 def _marginal(axes: Axes, name: str, draws: Floats, levels: Mapping[str, float]) -> None:
-    low, high = np.quantile(draws, [_TAIL, 1 - _TAIL])
+    low, high = bulk(draws)
     if name.endswith("gyr") and scale_ages(axes, np.array([low, high])):
         edges = np.geomspace(low, high, 61)
         axes.xaxis.get_major_locator().set_params(subs=(1,))  # type: ignore[call-arg]
     else:
-        reach = 4 * (levels["p84"] - levels["p16"])  # a faint tail would leave no room for the peak
-        edges = np.linspace(max(low, levels["p16"] - reach), min(high, levels["p84"] + reach), 61)
+        edges = np.linspace(low, high, 61)
         axes.locator_params(axis="x", nbins=3)
     counts = np.histogram(draws, edges)[0]
     axes.stairs(counts, edges, fill=True, color=SKY, alpha=0.35, linewidth=0)

@@ -1,10 +1,12 @@
 """What the public functions return: a dict that shows as a table, at the prompt and in a notebook."""
 
+import io
 import os
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
+from functools import partial
 from html import escape
 from itertools import groupby
 from pathlib import Path
@@ -48,6 +50,17 @@ def _html(lines: Iterable[str]) -> Iterator[str]:
             yield f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
         elif found:
             yield f"<p>{'<br>'.join(escape(line.strip()) for line in found)}</p>"
+
+
+def showable(figure: "Figure") -> "Figure":
+    """A notebook draws a figure that was made without pyplot only if the figure can draw itself."""
+    vars(figure)["_repr_png_"] = partial(_png, figure)
+    return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(content := io.BytesIO(), format="png", dpi=110)
+    return content.getvalue()
 
 
 class TemporaryRun:

@@ -57,7 +57,7 @@ def test_the_result_leads_to_its_stars_and_stands_for_its_run(result, tmp_path):
     assert hierwd_hpc.status(result)["state"] == "finished"
     hierwd_hpc.export(result, tmp_path / "ages.csv")
     assert "sim2" in (tmp_path / "ages.csv").read_text()
-    assert all(figure.axes for figure in result.figures().values())
+    assert next(iter(result.figures().values()))._repr_png_().startswith(b"\x89PNG")
 
 
 def test_a_temporary_run_lasts_as_long_as_anything_refers_to_it(rows):

@@ -161,7 +161,7 @@ def test_the_example_writes_its_report_twice_and_spares_other_files(tmp_path, mo
     for _ in range(2):
         assert main(["example", "--out", str(tmp_path)]) == 0
         page = Parsed((tmp_path / "report.html").read_text(encoding="utf-8"))
-        assert {"J1102+4113", "fb-posterior", "posteriors-4"} <= set(page.texts)
+        assert {"WD 0352+096", "fb-posterior"} <= set(page.texts)
     (tmp_path / "stars.csv").write_text("my own stars")
     assert main(["example", "--out", str(tmp_path)]) == 2
     assert (tmp_path / "stars.csv").read_text() == "my own stars"

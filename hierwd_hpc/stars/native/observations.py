@@ -127,7 +127,9 @@ def _known(stars: Stars, physics: Physics) -> np.ndarray:
 def _residuals(spectrum: Floats) -> Floats:
     """(star, 2, 4), as in STAR. The error of Teff is taken to be normal in its logarithm."""
     teff, teff_err, logg, logg_err, wd_mass, wd_mass_err, correlation = spectrum.T
-    teff_err, logg_err, wd_mass_err = np.maximum([teff_err / teff, logg_err, wd_mass_err], _FINEST)  # Teff's is relative
+    teff_err, logg_err, wd_mass_err = np.maximum(
+        [teff_err / teff, logg_err, wd_mass_err], _FINEST
+    )  # Teff's is relative
     zero, correlation, by_gravity = 0 * teff, np.nan_to_num(correlation), ~np.isnan(logg)
     first = np.stack([-np.log10(teff), zero + 1, zero, zero]) * LN10 / teff_err
     second = np.stack([-np.where(by_gravity, logg, wd_mass), zero, by_gravity, ~by_gravity])
