@@ -80,3 +80,15 @@ def bulk(values: Floats, tail: float = 0.005) -> tuple[float, float]:
     reach = 3 * (high - low)
     low, high = max(least, low - reach), min(most, high + reach)
     return (low, high) if high > low else (low - 0.01, high + 0.01)
+
+
+def span(values: Floats, least_reach: float) -> tuple[float, float]:
+    """Limits for an axis of stars, without the wildest of many."""
+    low, high = np.quantile(values, [0.001, 0.999] if len(values) > 1000 else [0, 1])
+    reach = max(0.58 * (high - low), least_reach)
+    return (low + high) / 2 - reach, (low + high) / 2 + reach
+
+
+def per_gyr(grid: AgeGrid, chances: Floats) -> Floats:
+    """A density from the probabilities of the age bins."""
+    return chances / np.diff(gyr(grid.edges))

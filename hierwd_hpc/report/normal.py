@@ -8,9 +8,10 @@ from hierwd_hpc.population import normal
 from hierwd_hpc.population.estimates import PooledEstimates, digits_for
 from hierwd_hpc.population.normal import Profile
 from hierwd_hpc.population.result import TAU_POWER
+from hierwd_hpc.report.columns import ALONE
 from hierwd_hpc.report.marks import line_of
 from hierwd_hpc.report.page import Bullets, Page, Part, Plot, Section, Table
-from hierwd_hpc.report.results import ALONE, ends, representatives
+from hierwd_hpc.report.results import ends, representatives
 from hierwd_hpc.report.style import BLUE, GREY, INK, LOOKS, PALE, legend, literal, panels
 from hierwd_hpc.report.tables import GAMMA, HOW_TO_READ, TAU, quoted
 from hierwd_hpc.support.arrays import Integers
@@ -68,8 +69,8 @@ def _profiles(pooled: PooledEstimates, profile: Profile) -> Plot:
         axes.locator_params(axis="x", nbins=6)
     if modes:
         legend(figure)
-    caption = f"The posterior at the best {GAMMA} for each {TAU}. EB takes the peak on the left, which can be at 0"
-    return Plot("profiles", figure, f"{caption}, and EB-log the peak on the right.")
+    caption = f"The posterior at the best {GAMMA} for each {TAU}. Empirical Bayes takes the peak on the left"
+    return Plot("profiles", figure, f"{caption}, which can be at 0, and its log form the peak on the right.")
 
 
 def _densities(pooled: PooledEstimates, rows: Integers, method: str) -> Plot:

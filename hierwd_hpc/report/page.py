@@ -1,41 +1,28 @@
 """The parts of a report, and the one HTML file that they make.
 
-Every string is plain text, and is escaped here and nowhere else. The page has no script and loads nothing.
+Every string is plain text, and is escaped here and nowhere else. The page loads nothing, and runs only the script
+of `assets/`, which puts data into the page as text alone.
 """
 
 import base64
+import hashlib
 import io
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
+from importlib.resources import files
+from typing import Any
 
 from matplotlib.figure import Figure
 
 from hierwd_hpc.support.version import __version__
 
 MARK = "hierwd-hpc report"  # in each file that is written, so that a later report may replace it
+MOST_BYTES = 14_500_000
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_SCRIPTS = ("data.js", "plots.js", "star.js", "list.js", "figures.js", "main.js")
 _PIXELS_PER_INCH = 110
-_CSS = """
-body { margin: 0 auto; padding: 1rem 1rem 3rem; max-width: 59rem; color: #1a1a1a; background: #fff;
-  font: 16px/1.5 system-ui, sans-serif; overflow-wrap: anywhere; }
-h1 { font-size: 1.7rem; line-height: 1.2; }
-h2 { font-size: 1.25rem; margin-top: 2.5rem; border-bottom: 1px solid #c9c9c9; }
-nav { display: flex; flex-wrap: wrap; gap: 0.2rem 1.2rem; }
-a { color: #0072b2; }
-figure { margin: 1.5rem 0; break-inside: avoid; }
-figcaption, footer { color: #555; font-size: 0.9rem; margin: 0.3rem 0; }
-footer { margin-top: 3rem; }
-.scroll { overflow-x: auto; }
-img { display: block; margin: auto; max-width: 100%; height: auto; }
-table { border-collapse: collapse; font-size: 0.88rem; font-variant-numeric: tabular-nums; }
-th, td { padding: 0.2rem 1.1rem 0.2rem 0; text-align: left; vertical-align: top; white-space: nowrap; }
-th { border-bottom: 1px solid #1a1a1a; white-space: normal; overflow-wrap: normal; vertical-align: bottom; }
-td { border-bottom: 1px solid #e6e6e6; }
-td.long { white-space: normal; min-width: 12rem; }
-.warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: 0.4rem 0.8rem; }
-"""
 
 
 @dataclass(frozen=True)
@@ -54,6 +41,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
+    stars: Sequence[int] = ()  # the run's row of the star that each line begins with, for a link to it
 
 
 @dataclass(frozen=True)
@@ -61,9 +49,37 @@ class Plot:
     name: str  # its key in `figures` and the stem of its file: lower case, with hyphens
     figure: Figure
     caption: str
+    picks: tuple[str, str] | None = None  # the explorer's columns on the first axes, if the points there are stars
 
 
-Part = Text | Bullets | Table | Plot
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: str
+    remark: str = ""
+    is_command: bool = False
+
+
+@dataclass(frozen=True)
+class Beside:
+    parts: Sequence["Part"]
+
+
+@dataclass(frozen=True)
+class Folded:
+    title: str
+    parts: Sequence["Part"]
+
+
+@dataclass(frozen=True)
+class Explorer:
+    """A page has at most one."""
+
+    data: Callable[[int], Iterable[str]]  # JSON texts of about so many bytes in all
+    fallback: Table  # for a reader that runs no script
+
+
+Part = Text | Bullets | Table | Plot | Fact | Beside | Folded | Explorer
 
 
 @dataclass(frozen=True)
@@ -77,33 +93,68 @@ class Page:
     title: str
     lead: str  # a sentence or two under the title
     sections: Sequence[Section]
+    opening: Sequence[Part] = ()  # the rest of the first screen
 
     @property
     def figures(self) -> dict[str, Figure]:
-        return {part.name: part.figure for each in self.sections for part in each.parts if isinstance(part, Plot)}
+        return {part.name: part.figure for part in self._parts() if isinstance(part, Plot)}
 
     def html(self) -> str:
-        return "\n".join(self._lines())
+        explorer = next((part for part in self._parts() if isinstance(part, Explorer)), None)
+        script = "\n".join(map(_asset, _SCRIPTS)) if explorer else ""
+        lines = list(self._lines(script))
+        if explorer:
+            room = MOST_BYTES - sum(len(text.encode()) for text in (*lines, script))
+            lines += (f'<script type="application/json">{text}</script>' for text in explorer.data(room))
+            lines.append(f'<script type="module">{script}</script>')
+        return "\n".join([*lines, "</body>\n</html>\n"])
 
-    def _lines(self) -> Iterator[str]:
+    def _parts(self) -> Iterator[Part]:
+        return _within([*self.opening, *(part for section in self.sections for part in section.parts)])
+
+    def _lines(self, script: str) -> Iterator[str]:
         sections = dict(enumerate((section for section in self.sections if section.parts), 1))
+        policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+        if script:
+            policy += f"; script-src 'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
         yield '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
         yield f'<meta name="generator" content="{MARK}">'
-        yield f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
+        yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
         yield '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        yield f"{_tag('title', self.title)}\n<style>{_CSS}</style>\n</head>\n<body>"
-        yield f"{_tag('h1', self.title)}\n{_tag('p', self.lead)}\n<nav>"
+        yield f"{_tag('title', self.title)}\n<style>{_asset('page.css')}</style>\n</head>\n<body>"
+        yield f"<header>\n{_tag('h1', self.title)}\n<nav>"
         yield from (_tag("a", section.title, f' href="#section-{number}"') for number, section in sections.items())
-        yield "</nav>"
+        yield "</nav>\n</header>\n" + _tag("p", self.lead, ' class="lead"')
+        yield from map(_part, self.opening)
         for number, section in sections.items():
             yield f'<section id="section-{number}">\n{_tag("h2", section.title)}'
             yield from map(_part, section.parts)
             yield "</section>"
-        yield f"<footer>Written by hierwd-hpc {__version__}.</footer>\n</body>\n</html>\n"
+        yield f"<footer>Written by hierwd-hpc {__version__}.</footer>"
+
+
+def visible(text: str) -> str:
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else "\N{REPLACEMENT CHARACTER}" for letter in text)
+
+
+def as_json(value: Any) -> str:
+    """In ASCII, and with nothing that could end a script element."""
+    return json.dumps(value, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c")
+
+
+def _within(parts: Iterable[Part]) -> Iterator[Part]:
+    for part in parts:
+        yield from _within(part.parts) if isinstance(part, Beside | Folded) else [part]
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
 
 
 def _escaped(text: str) -> str:
-    return escape("".join(letter if letter.isprintable() else "\N{REPLACEMENT CHARACTER}" for letter in text))
+    return escape(visible(text))
 
 
 def _tag(name: str, text: str, attributes: str = "") -> str:
@@ -116,13 +167,31 @@ def _part(part: Part) -> str:
             return _tag("p", text, ' class="warning"' * warning)
         case Bullets(items):
             return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
-        case Table(header, rows, caption):
-            lines = ["".join(_tag("th", cell) for cell in header)]
-            lines += ["".join(_tag("td", cell, ' class="long"' * (len(cell) > 32)) for cell in row) for row in rows]
-            table = "\n".join(f"<tr>{line}</tr>" for line in lines)
-            return _captioned(f"<table>\n{table}\n</table>", caption)
-        case Plot(name, figure, caption):
-            return _captioned(_image(name, figure), caption)
+        case Table():
+            return _captioned(_table(part), part.caption)
+        case Plot(name, figure, caption, picks):
+            image = _image(name, figure)  # which also settles where the axes are
+            return _captioned(f'<div class="plot"{_picking(figure, picks) if picks else ""}>{image}</div>', caption)
+        case Fact(label, value, remark, is_command):
+            figure_text = _tag("code" if is_command else "strong", value)
+            return f'<div class="fact">{_tag("span", label)}{figure_text}{_tag("small", remark)}</div>'
+        case Beside(parts):
+            return f'<div class="beside">{"".join(map(_part, parts))}</div>'
+        case Folded(title, parts):
+            return f"<details>{_tag('summary', title)}{''.join(map(_part, parts))}</details>"
+        case Explorer(_, fallback):
+            return f'<div id="explorer">{_part(fallback)}</div>'
+
+
+def _table(table: Table) -> str:
+    lines = ["".join(_tag("th", cell) for cell in table.header)]
+    for place, row in enumerate(table.rows):
+        cells = [_tag("td", cell, ' class="long"' * (len(cell) > 32)) for cell in row]
+        if table.stars:
+            link = f' href="#star-{table.stars[place] + 1}"'
+            cells[0] = f"<td>{_tag('a', row[0], link)}</td>"
+        lines.append("".join(cells))
+    return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
 def _captioned(content: str, caption: str) -> str:
@@ -132,9 +201,18 @@ def _captioned(content: str, caption: str) -> str:
 def _image(name: str, figure: Figure) -> str:
     """As SVG, in which whatever was drawn with `rasterized=True` is a bitmap."""
     drawing = io.BytesIO()
-    figure.savefig(drawing, format="svg", dpi=_PIXELS_PER_INCH, metadata={"Date": None, "Creator": None})
+    figure.savefig(drawing, format="svg", dpi=1.5 * _PIXELS_PER_INCH, metadata={"Date": None, "Creator": None})
     width, height = (round(inches * _PIXELS_PER_INCH) for inches in figure.get_size_inches())
     return (
         f'<img id="{_escaped(name)}" alt="Figure: {_escaped(name.replace("-", " "))}" width="{width}" '
         f'height="{height}" src="data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}">'
     )
+
+
+def _picking(figure: Figure, columns: tuple[str, str]) -> str:
+    """For each axis: its column, its limits, and where those are, as shares of the image from its top left."""
+    axes = figure.axes[0]
+    (left, bottom), (right, top) = axes.get_position().get_points().round(5).tolist()
+    x = {"column": columns[0], "limits": axes.get_xlim(), "log": axes.get_xscale() == "log", "ends": [left, right]}
+    y = {"column": columns[1], "limits": axes.get_ylim(), "log": axes.get_yscale() == "log"}
+    return f' data-axes="{_escaped(as_json([x, y | {"ends": [1 - bottom, 1 - top]}]))}"'

@@ -7,15 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hierwd_hpc.population.derived import age_limits, gyr, history_moments_gyr, moments_gyr
+from hierwd_hpc.report.columns import ALONE
+from hierwd_hpc.report.densities import Densities
 from hierwd_hpc.report.marks import age_range, bulk, cloud, forest, forest_height, line_of, scale_ages
 from hierwd_hpc.report.page import Plot
-from hierwd_hpc.report.results import ALONE, Results, ends
-from hierwd_hpc.report.style import AGE, BLUE, GAMMA, GREY, INK, LOOKS, PALE, TAU, VERMILION, legend, panels
+from hierwd_hpc.report.results import Results, ends
+from hierwd_hpc.report.style import AGE, BLUE, GAMMA, GREY, HALF, INK, LOOKS, PALE, TAU, VERMILION, legend, panels
 from hierwd_hpc.stars.chains import evenly
 from hierwd_hpc.store.priors import stored_prior
 from hierwd_hpc.support.arrays import Floats
 
-_MOST_GROUPS = 30
 _CHECK_BINS = 45
 _MEDIAN_AGE = "Median age (Gyr)"
 
@@ -42,7 +43,7 @@ def mean_and_spread(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
     for axes, (key, label), draws in zip(each_axes, shown.items(), moments, strict=False):
         counts, edges = np.histogram(draws, bins=36, range=bulk(draws))
         density = counts / (len(draws) * np.diff(edges))
-        axes.stairs(density, edges, fill=True, color=look.colour, alpha=0.45, label=f"{look.label} posterior")
+        axes.stairs(density, edges, fill=True, color=look.colour, alpha=0.45, label=look.label)
         low, median, high = ends(results.populations[method][key])
         bar: dict[str, Any] = {"color": INK, "fmt": "o", "capsize": 2, "label": "Median and 68.3%"}
         axes.errorbar(median, 1.08 * density.max(), xerr=[[median - low], [high - median]], **bar)
@@ -62,7 +63,7 @@ def mean_and_spread(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
         axes.locator_params(axis="x", nbins=4)
     legend(figure)
     caption = f"The posterior of the population's {'mean age' if fixed else 'mean age and spread'}, less its far tails."
-    yield Plot(f"{method}-posterior", figure, caption + " Lines and symbols mark the EB estimates." * bool(others))
+    yield Plot(f"{method}-posterior", figure, caption + " Lines and symbols mark the other estimates." * bool(others))
 
 
 def history(found: Found, varied: Found | None) -> Iterator[Plot]:
@@ -124,44 +125,45 @@ def check(results: Results, method: str) -> Iterator[Plot]:
 def selection(results: Results, method: str) -> Iterator[Plot]:
     if (chance := results.store.population_array(method, "ages/selection")) is None:
         return
-    figure, (axes,) = panels(height=2.4, width=5.5)
+    figure, (axes,) = panels(height=2.1, width=HALF)
     axes.plot(gyr(results.store.grid.centres), chance, color=INK)
-    axes.set(xlabel=AGE, ylabel="Chance of selection (peak 1)", xlim=(0, None), ylim=(0, 1.05))
+    axes.set(xlabel=AGE, ylabel="Chance of selection", xlim=(0, None), ylim=(0, 1.05))
     axes.grid()
-    caption = "The chance that a star born at each age is in the sample. Where it is low, few stars stand for many."
+    caption = "The chance that a star born at each age is in the sample, scaled to a peak of 1."
     yield Plot(f"{method}-selection", figure, caption)
 
 
 def membership(results: Results, method: str) -> Iterator[Plot]:
-    if (p_member := results.store.population_array(method, "stars/p_member")) is None:
+    if f"p_member/{method}" not in results:
         return
+    p_member = np.where(results.even, results[f"p_member/{method}"], np.nan)
     age, crowd = results.ages[ALONE][1], int(np.isfinite(p_member).sum())
     figure, (axes,) = panels(height=2.8, width=6.5)
     members, outliers = p_member >= 0.5, p_member < 0.5
     cloud(axes, age[members], p_member[members], crowd=crowd, color=BLUE)
     cloud(axes, age[outliers], p_member[outliers], color=VERMILION, marker="x", markeredgewidth=1.2)
     axes.axhline(0.5, color=GREY, linewidth=0.8, linestyle="--")
-    axes.set(xlabel="Median age, case by case (Gyr)", ylabel="Probability of belonging", ylim=(-0.05, 1.05))
+    axes.set(xlabel="Median age, alone (Gyr)", ylabel="Probability of belonging", ylim=(-0.05, 1.05))
     scale_ages(axes, age[members | outliers])
-    caption = f"Each star's probability of belonging, by {LOOKS[method].label}. Crosses are more likely outliers."
-    yield Plot(f"{method}-outliers", figure, caption)
+    caption = f"The probability of belonging, for {results.of_all(crowd)}. Crosses are more likely outliers."
+    picks = ("age", "p_member") if method == results.leading else None
+    yield Plot(f"{method}-outliers", figure, caption, picks)
 
 
-def largest_groups(found: Found) -> list[str]:
+def largest_groups(results: Results, method: str) -> list[str]:
     """Their labels, youngest first."""
-    groups = found["groups"]
-    largest = sorted(groups, key=lambda label: -groups[label]["stars"])[:_MOST_GROUPS]
-    return sorted(largest, key=lambda label: _median_age(groups[label])[1])
+    groups = results.populations[method]["groups"]
+    return sorted(results.groups[method], key=lambda label: median_age(groups[label])[1])
 
 
 def groups(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
     first = results.populations[methods[0]]
-    labels, fixed = largest_groups(first), first["options"]["tau"] is not None
+    labels, fixed = largest_groups(results, methods[0]), first["options"]["tau"] is not None
     rows = {method: [results.populations[method]["groups"][label] for label in labels] for method in methods}
     caption = "Each group's population, with 68.3% intervals or bootstrap errors."
     yield Plot(f"{methods[0]}-groups", _compared(labels, rows, spread=not fixed), caption)
     if len(first["groups"]) > len(labels):
-        ages = np.array([_median_age(group)[1] for group in first["groups"].values()])
+        ages = np.array([median_age(group)[1] for group in first["groups"].values()])
         figure, (axes,) = panels(height=2.6, width=6.5)
         spacing = np.geomspace if scale_ages(axes, ages) else np.linspace
         axes.hist(ages, bins=spacing(0.99 * ages.min(), 1.01 * ages.max(), 31).tolist(), color=BLUE)
@@ -173,16 +175,17 @@ def sensitivity(method: str, varied: Found) -> Iterator[Plot]:
     models = [model for model in varied["models"] if "gamma" in model]
     labels = [f"{model['cooling']}, {model['ifmr']}" for model in models]
     figure = _compared(labels, {method: models}, spread=varied["options"]["tau"] is None)
-    for axes, own in zip(figure.axes, (_median_age(models[0]), ends(models[0]["tau"])), strict=False):
+    for axes, own in zip(figure.axes, (median_age(models[0]), ends(models[0]["tau"])), strict=False):
         axes.axvspan(max(own[0], 0), own[2], color=LOOKS[method].colour, alpha=0.12, linewidth=0)
-    caption = "The population under each cooling set and IFMR. The band is the statistical error of the run's own."
+    caption = "The population under each set of cooling tracks and each initial-final mass relation."
+    caption += " The band is the statistical error of the run's own."
     yield Plot(f"{method}-sensitivity", figure, caption)
 
 
 def _compared(labels: Sequence[str], rows: Mapping[str, Sequence[Found]], *, spread: bool) -> Figure:
     """The median age and tau of several populations, by each method."""
     figure, axes = panels(1 + spread, height=forest_height(len(labels), len(rows)), sharey=True)
-    ages = {method: np.array([_median_age(found) for found in each]).T for method, each in rows.items()}
+    ages = {method: np.array([median_age(found) for found in each]).T for method, each in rows.items()}
     forest(axes[0], labels, ages)
     scale_ages(axes[0], np.array(list(ages.values())))
     axes[0].set_xlabel(_MEDIAN_AGE)
@@ -195,9 +198,11 @@ def _compared(labels: Sequence[str], rows: Mapping[str, Sequence[Found]], *, spr
     return figure
 
 
-def _median_age(found: Found) -> Floats:
-    """An EB method's error is that of gamma."""
-    return gyr(ends(found["gamma"])) if "estimate" in found["age_gyr"] else ends(found["age_gyr"])
+def median_age(found: Found) -> Floats:
+    """An EB method with no error of its median age has that of gamma."""
+    if "estimate" not in (age := found["age_gyr"]) or age.get("se"):
+        return ends(age)
+    return age["estimate"] * 10 ** (ends(found["gamma"]) - found["gamma"]["estimate"])
 
 
 def _stacked_and_expected(results: Results, method: str) -> tuple[Floats, Floats]:
@@ -205,9 +210,8 @@ def _stacked_and_expected(results: Results, method: str) -> tuple[Floats, Floats
     store = results.store
     stacked, expected = (store.population_array(method, f"ages/{name}") for name in ("stacked", "expected"))
     if stacked is None or expected is None:
-        prior, rows = stored_prior(store, method), np.flatnonzero(results.pooled(method))
-        parts = (prior.posteriors(store.curves(block, places))[0] for block, places in store.by_block(rows))
-        stacked = np.sum([part.sum(axis=0) for part in parts], axis=0)
+        prior, rows = stored_prior(store, method), results["row"][results.pooled(method) & results.even]
+        stacked = Densities(store, method).summed(rows)
         expected = prior.components @ prior.mixing @ prior.weights
         expected *= len(rows) / expected.sum()
     return stacked, expected

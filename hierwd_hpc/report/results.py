@@ -1,90 +1,149 @@
-"""What a report reads from a run, and which of its stars it shows.
+"""What a report reads from a run: counts of all its stars, and a sample of them for the figures.
 
-A few numbers are held for every star. Draws and curves are read only for the stars that are shown.
+Memory does not grow with the run. A star's `place` is its index in the sample, and its `row` that in the catalogue.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hierwd_hpc.population.derived import gyr
+from hierwd_hpc.report.columns import ALONE, Columns, batches, joined, lot, taken
+from hierwd_hpc.report.marks import MOST_POINTS
 from hierwd_hpc.stars.flags import NOT_FITTED, untrusted
-from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.store import RunStore
-from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Strings
-from hierwd_hpc.support.text import LEVELS
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers
+from hierwd_hpc.support.text import LEVELS, counted
 
-ALONE = "case-by-case"
+MASS_EDGES = np.linspace(0, 1.6, 161)  # Msun
+MOST_GROUPS = 30
+_OF_A_GROUP = 200  # stars that each of the largest groups has in the sample, if it has so many
+_MOST_REASONS = 1000
+_MOST_NOTABLE = 100
+_HOW_NOT_WHAT = ("algorithm", "approach", "iterations", "bootstrap", "seed")  # of pooling's options
 
 
-@dataclass(frozen=True)
 class Results:
-    store: RunStore
-    chosen: Sequence[int]  # the rows that the user asked for
+    """`results[name]` is a column of the sample: an even share of the stars, and those that the page names."""
 
-    @cached_property
-    def stars(self) -> Stars:
-        return self.store.stars(extra=False)
+    def __init__(self, store: RunStore, chosen: Sequence[int]) -> None:
+        """`chosen` are the rows that the user asked for."""
+        self.store = store
+        self.populations = {name: each for name, each in store.populations().items() if name != "components"}
+        self.share = min(MOST_POINTS / len(store), 1.0)
+        self.flag_counts: Counter[int] = Counter()  # by a star's bits
+        self.reasons: Counter[str] = Counter()  # for not being fitted
+        self.doubtful: Counter[str] = Counter()  # stars that each method pooled in spite of their flags
+        self.masses = np.zeros((2, len(MASS_EDGES) - 1))  # a histogram of trusted stars, and one of the others
+        kept: list[Columns] = []
+        notable: list[Columns] = []
+        for batch in batches(store, self.populations):
+            self._count(batch)
+            wanted = (lot(batch["row"]) < self.share) | np.isin(batch["row"], chosen) | self._in_largest_groups(batch)
+            kept.append(taken(batch, wanted))
+            notable = [_most_notable(joined([*notable, _most_notable(batch)]))]
+        found = joined([*kept, *notable])
+        self.sample = taken(found, np.unique(found["row"], return_index=True)[1])
+        self.chosen: list[int] = np.searchsorted(self["row"], chosen).tolist()
+        self.notable: Integers = notable[0]["row"]
 
-    @cached_property
-    def fits(self) -> dict[str, Floats]:
-        return self.store.summary()
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.sample[name]
 
-    @cached_property
-    def flags(self) -> Integers:
-        return self.store.flags()
+    def __contains__(self, name: str) -> bool:
+        return name in self.sample
 
-    @cached_property
-    def notes(self) -> Strings:
-        return self.store.read("stars/note")
+    def is_trusted(self, flags: Integers) -> Booleans:
+        return flags & int(NOT_FITTED | untrusted(self.store.model)) == 0
 
     @cached_property
     def fitted(self) -> Booleans:
-        return self.flags & int(NOT_FITTED) == 0
+        return self["flags"] & int(NOT_FITTED) == 0
 
     @cached_property
     def trusted(self) -> Booleans:
-        return self.flags & int(NOT_FITTED | untrusted(self.store.model)) == 0
+        return self.is_trusted(self["flags"])
 
     @cached_property
-    def populations(self) -> dict[str, dict[str, Any]]:
-        return {name: each for name, each in self.store.populations().items() if name != "components"}
+    def even(self) -> Booleans:
+        """The stars that stand for all."""
+        return lot(self["row"]) < self.share
 
     @cached_property
     def ages(self) -> dict[str, Floats]:
-        """Gyr, (p16 p50 p84, star): case by case, then by each method. A star that was left out has NaN."""
-        log_ages: dict[str, Any] = {ALONE: [self.fits[f"log_age_{level}"] for level in LEVELS]}
-        for method in self.populations:
-            log_ages[method] = [self.store.population_array(method, f"stars/log_age_{level}") for level in LEVELS]
-        return {method: gyr(np.array(each)) for method, each in log_ages.items() if each[0] is not None}
+        """Gyr, (p16 p50 p84, place): case by case, then by each method. A star that was left out has NaN."""
+        return {method: self[f"age/{method}"].T for method in (ALONE, *self.populations) if f"age/{method}" in self}
+
+    @cached_property
+    def leading(self) -> str | None:
+        """The method that gives the page its answer: the latest pooling's, and of those FB."""
+        if (latest := self.store.attrs.get("last_pooled")) not in self.populations:
+            return next(iter(self.populations), None)
+        return next(methods[0] for methods in self.alike if latest in methods)
+
+    @cached_property
+    def alike(self) -> list[list[str]]:
+        """The methods, gathered by the population that they fitted. A run can be pooled in several ways."""
+        alike: dict[str, list[str]] = {}
+        for method, found in self.populations.items():
+            options = {name: value for name, value in found["options"].items() if name not in _HOW_NOT_WHAT}
+            alike.setdefault(repr((options, found["stars"], found.get("model"))), []).append(method)
+        return list(alike.values())
+
+    @cached_property
+    def groups(self) -> dict[str, list[str]]:
+        """The labels of each method's largest groups, from the largest down."""
+        grouped = {method: found["groups"] for method, found in self.populations.items() if "groups" in found}
+        return {
+            method: sorted(groups, key=lambda label: -groups[label]["stars"])[:MOST_GROUPS]
+            for method, groups in grouped.items()
+        }
 
     def pooled(self, method: str) -> Booleans:
         return np.isfinite(self.ages[method][1])
 
     def shown(self, most: int) -> Integers:
         """Fitted stars, youngest first: the chosen ones, and others from evenly along the ages, `most` in all."""
-        age = self.ages[ALONE][1]
-        chosen = np.array([row for row in self.chosen if self.fitted[row]], dtype=int)
-        others = np.setdiff1d(np.flatnonzero(self.trusted if self.trusted.sum() > most else self.fitted), chosen)
-        rows = np.concatenate([chosen, others[representatives(age[others], most - len(chosen))]])
-        return rows[np.argsort(age[rows], kind="stable")]
+        age, trusted = self.ages[ALONE][1], self.trusted & self.even
+        chosen = np.array([place for place in self.chosen if self.fitted[place]], dtype=int)
+        others = np.setdiff1d(np.flatnonzero(trusted if trusted.sum() > most else self.fitted), chosen)
+        places = np.concatenate([chosen, others[representatives(age[others], most - len(chosen))]])
+        return places[np.argsort(age[places], kind="stable")]
 
-    def draws(self, row: int, quantity: str) -> Floats:
-        block, place = divmod(row, self.store.block_size)
-        return self.store.draws(quantity, block)[place].astype(float)
+    def draws(self, place: int, quantity: str) -> Floats:
+        block, within = divmod(int(self["row"][place]), self.store.block_size)
+        return self.store.draws(quantity, block)[within].astype(float)
 
-    def curve(self, row: int, method: str | None = None) -> Floats:
-        """Under the run's own model, or under that of a method's pooling."""
-        block, place = divmod(row, self.store.block_size)
-        store = self.store.as_pooled(method) if method else self.store
-        return store.curves(block, np.array([place]))[0].astype(float)
+    def of_all(self, count: int, *, thinned: bool = False) -> str:
+        """How many stars a figure has, in words."""
+        return counted(count, "star") + f" (an even sample of {len(self.store):,})" * (thinned or self.share < 1)
 
-    def model_mag(self, row: int) -> Floats:
-        block, place = divmod(row, self.store.block_size)
-        return self.store.read("stars/model_mag", block)[place]
+    def _count(self, batch: Columns) -> None:
+        flags, trusted = batch["flags"], self.is_trusted(batch["flags"])
+        self.flag_counts.update(flags.tolist())
+        self.reasons.update(batch["note"][flags & int(NOT_FITTED) != 0])
+        self.reasons = Counter(dict(self.reasons.most_common(_MOST_REASONS)))
+        self.masses += [np.histogram(batch["wd_mass_p50"][which], MASS_EDGES)[0] for which in (trusted, ~trusted)]
+        for method in self.populations:
+            if f"age/{method}" in batch:
+                self.doubtful[method] += int(np.isfinite(batch[f"age/{method}"][~trusted, 1]).sum())
+
+    def _in_largest_groups(self, batch: Columns) -> Booleans:
+        wanted = np.zeros(len(batch["row"]), dtype=bool)
+        for method, labels in self.groups.items():
+            shares = {label: _OF_A_GROUP / self.populations[method]["groups"][label]["stars"] for label in labels}
+            wanted |= lot(batch["row"]) < [shares.get(label, 0.0) for label in batch[f"group/{method}"]]
+        return wanted
+
+
+def _most_notable(columns: Columns) -> Columns:
+    """The likeliest outliers."""
+    chances = [1 - values for name, values in columns.items() if name.startswith("p_member/")]
+    chance = np.nan_to_num([np.zeros(len(columns["row"])), *chances]).max(axis=0)
+    likeliest = np.argsort(-chance, kind="stable")[:_MOST_NOTABLE]
+    return taken(columns, likeliest[chance[likeliest] > 0])
 
 
 def representatives(values: Floats, most: int) -> Integers:
@@ -94,7 +153,7 @@ def representatives(values: Floats, most: int) -> Integers:
     return np.argsort(values, kind="stable")[ranks]
 
 
-def ends(values: Mapping[str, float]) -> Floats:
+def ends(values: Mapping[str, Any]) -> Floats:
     """The lower end, centre and upper end of a summary's 68% interval, or of its estimate and error."""
     if "estimate" in values:
         return values["estimate"] + (values.get("se") or 0.0) * np.array([-1.0, 0.0, 1.0])

@@ -3,84 +3,93 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hierwd_hpc.report import population, sample, stars, tables
-from hierwd_hpc.report.page import Bullets, Page, Part, Section, Text
+from hierwd_hpc.report import answer, distribution, population, sample, stars, tables
+from hierwd_hpc.report.explorer import Catalogue
+from hierwd_hpc.report.page import Beside, Bullets, Explorer, Folded, Page, Part, Section, Text
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
 from hierwd_hpc.report.summary import Summary, summarise_store
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.errors import InputError
-from hierwd_hpc.support.text import counted, listed
+from hierwd_hpc.support.text import listed
 
 _DETAILED = 4  # stars, unless the user chooses
-_HOW_NOT_WHAT = ("algorithm", "approach", "iterations", "bootstrap", "seed")  # of pooling's options
+_FIRST_GROUPS = 8  # on the first screen
 
 
 def run_page(store: RunStore, chosen: Sequence[str]) -> Page:
     if len(chosen) > stars.LISTED:
         raise InputError(f"a report shows at most {stars.LISTED} stars in detail, not {len(chosen):,}: choose fewer")
-    results = Results(store, list(dict.fromkeys(map(store.row_of, chosen))))
-    summary = summarise_store(store)
-    sections = [
-        Section(_title(results, methods), list(_population(results, methods, summary))) for methods in _alike(results)
+    results, summary = Results(store, list(dict.fromkeys(map(store.row_of, chosen)))), summarise_store(store)
+    diagram, remarks = sample.diagram_of(results)
+    # The first screen has the ages and the first of these.
+    plots = [sample.colour_magnitude(results, diagram, sample.by_trust(results), "colour-magnitude")] if diagram else []
+    plots += [*sample.mass_temperature(results), *sample.masses(results)]
+    opening: list[Part] = [Beside(answer.facts(results, summary)), Beside([*_first_ages(results), *plots[:1]])]
+    opening += remarks
+    details = list(_details(results))
+    if not results.chosen and results.fitted.sum() > _DETAILED:
+        details = [Folded(f"{_DETAILED} stars that span the ages; the option --star chooses others", details)]
+    sections = [Section("Stars", [_explorer(results, diagram)])]
+    sections += [
+        Section(_title(results, methods), list(_population(results, methods, summary))) for methods in results.alike
     ]
     sections += [
-        Section("Ages of the stars", list(_ages(results))),
-        Section("Colour and magnitude", list(sample.colour_magnitude(results))),
-        Section("Stars in detail", list(_details(results))),
+        Section("Masses", [Beside(plots[1:])] if plots[1:] else []),
+        Section("Alone and pooled" if results.populations else "Ages", list(_ages(results))),
+        Section("Stars in detail", details),
         Section("Flags", list(tables.flags(results))),
         Section("Settings", [Bullets(store.attrs["reading"]), *tables.settings(results)]),
         Section("Papers to cite", [Bullets(store.attrs["citations"])]),
     ]
-    return Page(f"White dwarf ages: {Path(store.attrs['source']).name}", _lead(results, summary), sections)
+    return Page(f"White dwarf ages: {Path(store.attrs['source']).name}", answer.sentence(results), sections, opening)
 
 
-def _lead(results: Results, summary: Summary) -> str:
-    counts, model = summary["stars"], results.store.model
-    how = f"fitted under the preset {model.preset}" if model else "with chains that were fitted elsewhere"
-    pooled = f"{counts['pooled']:,}" if results.populations else "none"
-    return f"{counted(counts['total'], 'star')}: {counts['fitted']:,} {how}, and {pooled} pooled."
+def _first_ages(results: Results) -> Iterator[Part]:
+    if (method := results.leading) and method in results.groups:
+        yield distribution.groups(results, method, results.groups[method][:_FIRST_GROUPS], "ages")
+    else:
+        yield from distribution.ages(results)
 
 
-def _alike(results: Results) -> list[list[str]]:
-    """The methods, gathered by the population that they fitted. A run can be pooled in several ways."""
-    alike: dict[str, list[str]] = {}
-    for method, found in results.populations.items():
-        options = {name: value for name, value in found["options"].items() if name not in _HOW_NOT_WHAT}
-        alike.setdefault(repr((options, found["stars"])), []).append(method)
-    return list(alike.values())
+def _explorer(results: Results, diagram: sample.Diagram | None) -> Explorer:
+    count = len(results.store)
+    places = list(range(count)) if count <= stars.LISTED else results.shown(stars.LISTED).tolist()
+    return Explorer(Catalogue(results, diagram).texts, tables.stars(results, places))
 
 
 def _title(results: Results, methods: Sequence[str]) -> str:
-    kind = "Groups" if "groups" in results.populations[methods[0]] else "Population"
-    return f"{kind}: {', '.join(LOOKS[method].label for method in methods)}"
+    kind = "Groups" if methods[0] in results.groups else "Population"
+    return kind if len(results.alike) == 1 else f"{kind}: {LOOKS[methods[0]].label}"
 
 
 def _population(results: Results, methods: Sequence[str], summary: Summary) -> Iterator[Part]:
     found, first = {method: results.populations[method] for method in methods}, methods[0]
     varied = {method: each for method, each in summary.get("sensitivity", {}).items() if method in methods}
-    left_out = listed(found[first]["left_out"])
+    left_out = listed(found[first]["left_out"]).replace("_", " ")
     yield Text(
         f"The results describe {found[first]['describes']}. They come from {found[first]['stars']:,} of the stars."
         + f" Left out: {left_out}." * bool(left_out)
     )
-    if doubtful := int((results.pooled(first) & ~results.trusted).sum()):
+    if doubtful := results.doubtful[first]:
         yield Text(f"The flags cast doubt on the age of {doubtful:,} of these stars.", warning=True)
     for method, each in found.items():
         yield from (Text(f"{LOOKS[method].label}: {warning}.", warning=True) for warning in each["warnings"])
         if each.get("tau", {}).get("estimate") == 0 and each["options"]["tau"] is None:
-            yield Text(f"By {LOOKS[method].label} the best {tables.TAU} is 0: one age suits all these stars.")
+            yield Text(f"{LOOKS[method].label}: the best {tables.TAU} is 0: one age suits all these stars.")
     if "groups" in found[first]:
         if small := len(found[first]["too_small"]):
             yield Text(f"Groups with too few stars to pool: {small:,}.")
-        yield from tables.groups(first, found[first], population.largest_groups(found[first]))
+        yield from tables.groups(first, found[first], population.largest_groups(results, first))
+        if first != results.leading or len(results.groups[first]) > _FIRST_GROUPS:
+            yield distribution.groups(results, first, results.groups[first], f"{first}-group-densities")
         yield from population.groups(results, methods)
+        yield from population.selection(results, first)
     else:
-        yield from tables.populations(found)
+        yield Beside([*tables.populations(found), *population.selection(results, first)])
         yield from population.history(found[first], varied.get(first))
         yield from population.mean_and_spread(results, methods)
         yield from population.check(results, first)
-    yield from population.selection(results, first)
     yield from population.membership(results, first)
     yield from tables.outliers(found[first])
     for method, each in varied.items():
@@ -90,28 +99,26 @@ def _population(results: Results, methods: Sequence[str], summary: Summary) -> I
 
 def _ages(results: Results) -> Iterator[Part]:
     if not results.fitted.any():
-        yield Text("No star could be fitted. The flags say why.", warning=True)
         return
-    many = len(results.stars) > stars.LISTED
-    if many:
-        for method, *_ in _alike(results):
+    if len(results.store) > stars.LISTED:
+        for method, *_ in results.alike:
             yield from sample.shrinkage(results, method)
+    parts = [*stars.intervals(results), *stars.densities(results)]
+    if len(results.store) > stars.LISTED:
         also = ", with those that were asked for" * bool(results.chosen)
-        yield Text(f"The stars below are taken evenly from the youngest to the oldest{also}.")
-    yield from stars.intervals(results)
-    yield from stars.densities(results)
-    yield from tables.stars(results, results.shown(stars.LISTED).tolist() if many else list(range(len(results.stars))))
+        yield Folded(f"Some stars taken evenly from the youngest to the oldest{also}", parts)
+    else:
+        yield from parts
 
 
 def _details(results: Results) -> Iterator[Part]:
-    rows = results.chosen or results.shown(_DETAILED).tolist()
-    if not results.chosen and len(rows) < results.fitted.sum():
-        yield Text("These stars span the ages. The option --star chooses others.")
-    if rows and not results.store.attrs["draws"]:
+    places = results.chosen or results.shown(_DETAILED).tolist()
+    if places and not results.store.attrs["draws"]:
         yield Text("The run keeps no draws, so there are no joint posteriors: fit with --draws 1000 to see them.")
-    for row in rows:
-        if results.fitted[row]:
-            yield from stars.posteriors(results, row)
-            yield from stars.photometry(results, row)
+    for place in places:
+        if results.fitted[place]:
+            yield from stars.posteriors(results, place)
         else:
-            yield Text(f"{results.stars.name[row]} was not fitted: {results.notes[row]}.", warning=True)
+            yield Text(f"{results['name'][place]} was not fitted: {results['note'][place]}.", warning=True)
+    if fits := [plot for place in places if results.fitted[place] for plot in stars.photometry(results, place)]:
+        yield Beside(fits)

@@ -25,6 +25,10 @@ from hierwd_hpc.support.errors import unknown
 _MOST_DETAILED = 6  # settings with a figure of their own, unless the user chooses them
 _MOST_LISTED = 48  # settings in a table, or by name on an axis
 _MOST_POINTS = 2000  # stars in a panel
+_INITIALS = (
+    "The methods have the paper's names. FB is fully Bayesian. EB is empirical Bayes, at the posterior's mode in the "
+    "spread; EB-log and EB-inv take the mode in its logarithm and in its inverse."
+)
 _TRUTH: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1.1}
 
 
@@ -42,7 +46,7 @@ def study_page(path: Path, chosen: Sequence[str] = ()) -> Page:
         f"{results.description}.",
         [
             Section("Summary", [*(Text(f"{text}.", warning=True) for text in results.warnings), _overview(results)]),
-            Section("Tables", [*_left_out(listed, names, f"{RESULTS} has them all"), *_tables(rows)]),
+            Section("Tables", [Text(_INITIALS), *_left_out(listed, names, f"{RESULTS} has them all"), *_tables(rows)]),
             Section(
                 "Setting by setting",
                 [*_left_out(detailed, names, "choose others with --setting"), *_details(store, detailed)],
@@ -102,7 +106,7 @@ def _scores_by_setting(by_method: dict[str, list[Row]]) -> Figure:
     axes[0].set(ylabel="Setting", ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
     has_paper = any(row["paper_mae"] is not None for row in by_method["fb"])
     mark = Line2D([], [], color=INK, marker="|", markersize=6, linestyle="", label="Si et al. (2017)")
-    legend(figure, [mark] * has_paper, columns=6)
+    legend(figure, [mark] * has_paper)
     return figure
 
 
@@ -121,8 +125,8 @@ def _pooled_against_alone(by_method: dict[str, list[Row]]) -> Figure:
         pooled = _column(by_method[method], "mae")
         panel.plot(alone, pooled, look.marker, color=look.colour, markersize=3, alpha=0.6, rasterized=True)
         panel.axline((0, 0), slope=1, **_TRUTH)
-        panel.set_title(look.label)
-    axes[0].set(xlim=(0, None), ylim=(0, None), ylabel="Pooled MAE (dex)")
+        panel.set_title(look.label.replace(" (", "\n("))
+    axes[0].set(xlim=(0, None), ylim=(0, None), ylabel="Pooled error (dex)")
     figure.supxlabel("Case-by-case mean absolute error (dex)")
     return figure
 
@@ -138,8 +142,8 @@ def _details(store: StudyStore, names: Sequence[str]) -> list[Plot]:
         figure.suptitle(f"Setting {literal(name, 90)}")
         some = f", for {len(true_age):,} of the stars" * (len(true_age) < len(rows) * setting.stars)
         caption = (
-            f"{len(rows):,} groups of {setting}. Left and middle: each group's estimate (for FB, the posterior "
-            "mean), with the simulated value dashed; the end bins hold any that lie beyond. Right: a star's "
+            f"{len(rows):,} groups of {setting}. Left and middle: each group's estimate (if fully Bayesian, the "
+            "posterior mean), with the simulated value dashed; the end bins hold any that lie beyond. Right: a star's "
             f"absolute error case by case less its error when pooled{some}. Above the line, pooling is better."
         )
         plots.append(Plot(_figure_name(name, list(store.settings)), figure, caption))
@@ -186,7 +190,7 @@ def _setting_figure(setting: Setting, population: Floats, true_age: Floats, gain
         panel.set_ylabel("Error difference\n(dex)")
         panel.xaxis.set_major_locator(MaxNLocator(4))
         row[0].annotate(
-            look.label,
+            look.label.replace(" (", "\n("),
             (0, 0.5),
             xytext=(-8, 0),
             xycoords=row[0].yaxis.label,

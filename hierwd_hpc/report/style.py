@@ -17,12 +17,13 @@ from matplotlib.figure import Figure
 
 BLUE, SKY, VERMILION, ORANGE, WINE = "#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#5c0f3c"
 INK, GREY, PALE = "#1a1a1a", "#6b6b6b", "#c9c9c9"
-WIDTH = 8.5  # inches, of a figure that fills the page
+WIDTH, HALF = 8.5, 5.4  # inches, of a figure that stands alone and of one beside another
 
 AGE = "Age (Gyr)"
+MASS = r"White dwarf mass ($M_\odot$)"
 LOG_AGE = r"$\log_{10}$(age / yr)"
-GAMMA = r"$\gamma$, mean $\log_{10}$(age / yr)"
-TAU = r"$\tau$, spread of $\log_{10}$ age (dex)"
+GAMMA = r"Mean $\log_{10}$(age / yr), $\gamma$"
+TAU = r"Spread of $\log_{10}$ age, $\tau$ (dex)"
 
 _SETTINGS = {
     "font.size": 9,
@@ -54,10 +55,10 @@ class Look(NamedTuple):
 
 LOOKS = {
     "case-by-case": Look("Case by case", GREY, "-", "o"),
-    "fb": Look("FB", BLUE, "--", "^"),
-    "eb": Look("EB", ORANGE, "-.", "s"),
-    "eb-log": Look("EB-log", VERMILION, (0, (1.5, 1)), "X"),
-    "eb-inv": Look("EB-inv", WINE, (0, (4, 1, 1, 1, 1, 1)), "D"),
+    "fb": Look("Fully Bayesian", BLUE, "--", "^"),
+    "eb": Look("Empirical Bayes", ORANGE, "-.", "s"),
+    "eb-log": Look("Empirical Bayes (log)", VERMILION, (0, (1.5, 1)), "X"),
+    "eb-inv": Look("Empirical Bayes (inverse)", WINE, (0, (4, 1, 1, 1, 1, 1)), "D"),
     "histogram": Look("Histogram", SKY, (0, (6, 1.5)), "v"),
 }
 
@@ -72,7 +73,7 @@ def styled() -> Iterator[None]:
 def panels(
     count: int = 1, *, columns: int = 3, height: float = 2.8, width: float = WIDTH, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure of `count` panels, row by row. `height` is a row's, in inches. `sharing` is sharex and sharey."""
+    """A figure of `count` panels, row by row. `height` is a row's, in inches. `sharing` goes to `subplots`."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     figure = Figure(figsize=(width, rows * height + 0.3), layout="constrained")
@@ -82,11 +83,17 @@ def panels(
     return figure, axes[:count]
 
 
-def legend(figure: Figure, more: Sequence[Artist] = (), *, columns: int = 5) -> None:
+def legend(figure: Figure, more: Sequence[Artist] = ()) -> None:
     """One legend for all panels, above them, where it can cover nothing."""
     labelled = [handle for axes in figure.axes for handle in axes.get_legend_handles_labels()[0]]
     handles = {str(handle.get_label()): handle for handle in (*labelled, *more)}
-    figure.legend(handles.values(), handles, loc="outside upper center", ncols=columns, handlelength=2.6)
+    for rows in range(1, len(handles) + 1):
+        columns = math.ceil(len(handles) / rows)
+        look: dict[str, Any] = {"ncols": columns, "handlelength": 2.4, "columnspacing": 1.4, "handletextpad": 0.5}
+        keys = figure.legend(handles.values(), handles, loc="outside upper center", **look)
+        if columns == 1 or keys.get_window_extent().width < 0.97 * figure.bbox.width:
+            return
+        keys.remove()
 
 
 def literal(text: object, longest: int = 30) -> str:

@@ -1,11 +1,11 @@
 """The tables of a run's report."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hierwd_hpc.report.columns import ALONE
 from hierwd_hpc.report.page import Table
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
@@ -22,23 +22,35 @@ _FIGURES = {  # a summary's key: its label and its decimals
     "mean_age_gyr": ("Mean age (Gyr)", 2),
     "sd_age_gyr": ("Standard deviation of ages (Gyr)", 2),
     "predictive_age_gyr": ("Age of one more star (Gyr)", 2),
-    "gamma": (f"{GAMMA}, mean log₁₀(age / yr)", 4),
-    "tau": (f"{TAU}, spread of log₁₀ age (dex)", 4),
+    "gamma": (f"Mean log₁₀(age / yr), {GAMMA}", 4),
+    "tau": (f"Spread of log₁₀ age, {TAU} (dex)", 4),
     "outlier_share": ("Share of outliers", 3),
 }
 _COMPARED = ("age_gyr", "gamma", "tau")
-_MEANINGS = {
-    Flag.BAD_INPUT: "Not fitted: the row has too little, or impossible, data.",
-    Flag.FAILED: "Not fitted: the engine gave no result.",
-    Flag.POOR_FIT: "Age not trusted: the model does not match the photometry.",
-    Flag.TOO_LIGHT: "Too light for the white dwarf of any single star.",
-    Flag.NOT_SINGLE: "Probably a pair, a stripped remnant or a merger, so it says little of its age.",
-    Flag.OFF_TABLES: "Age not trusted: its mass, temperature or [Fe/H] is beyond the model's tables.",
-    Flag.AGE_FROM_PRIOR: "The age is broad or reaches a limit, so it depends on the prior.",
-    Flag.NO_DISTANCE: "It has neither a parallax nor a distance modulus.",
+_FLAGS = {
+    Flag.BAD_INPUT: ("unusable data", "Not fitted: the row has too little, or impossible, data."),
+    Flag.FAILED: ("fit failed", "Not fitted: the engine gave no result."),
+    Flag.POOR_FIT: ("poor fit", "Age not trusted: the model does not match the data."),
+    Flag.TOO_LIGHT: ("too light", "Too light for the white dwarf of any single star."),
+    Flag.NOT_SINGLE: ("not single", "Probably a pair, a stripped remnant or a merger, so it says little of its age."),
+    Flag.OFF_TABLES: ("off the tables", "Age not trusted: its mass, temperature or [Fe/H] is beyond the tables."),
+    Flag.AGE_FROM_PRIOR: ("age from the prior", "The age is broad or reaches a limit, so it depends on the prior."),
+    Flag.NO_DISTANCE: ("no distance", "It has neither a parallax nor a distance modulus."),
 }
 
 Found = Mapping[str, Any]  # a population's summary
+
+
+class FlagWords(NamedTuple):
+    name: str
+    code: str
+    meaning: str
+
+
+def flag_words(flag: Flag) -> FlagWords:
+    (code,) = flag_names(flag)
+    name, meaning = _FLAGS.get(flag, (code.replace("_", " "), ""))
+    return FlagWords(name, code, meaning)
 
 
 def quoted(values: Mapping[str, float], digits: int) -> str:
@@ -68,46 +80,50 @@ def groups(method: str, found: Found, labels: Sequence[str]) -> Iterator[Table]:
     rows = _typeset([[label, *compared(found["groups"][label], _COMPARED)] for label in labels])
     header = [found["options"]["by"], "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
     part = _part_of(len(rows), len(found["groups"]), "groups, the largest")
-    yield Table(header, rows, f"By {LOOKS[method].label}. {HOW_TO_READ} {part}")
+    yield Table(header, rows, f"{LOOKS[method].label}. {HOW_TO_READ} {part}")
 
 
 def sensitivity(method: str, varied: Found) -> Iterator[Table]:
     rows = _typeset(
         sensitivity_rows(varied, _COMPARED, ("Spread between models", "From the cool correction", "Statistical error"))
     )
-    header = ["Cooling", "IFMR", "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
-    caption = f"By {LOOKS[method].label}, the run's own model first. The spread is a standard deviation."
+    header = ["Cooling tracks", "Initial-final mass relation", "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
+    caption = f"{LOOKS[method].label}, the run's own model first. The spread is a standard deviation."
     yield Table(header, rows, caption)
 
 
-def stars(results: Results, rows: Sequence[int]) -> Iterator[Table]:
-    fits = results.fits
-    known = {"Teff (K)": (fits["teff_p50"], 0), "Mass (M☉)": (fits["wd_mass_p50"], 3)}
-    known["Cooling age (Gyr)"] = fits["cooling_age_gyr_p50"], 2
-    columns = {"Row": [str(row + 1) for row in rows], "Star": [results.stars.name[row] for row in rows]}
-    for label, (values, digits) in known.items():
-        if np.isfinite(values[rows]).any():
-            columns[label] = [f"{values[row]:.{digits}f}" if np.isfinite(values[row]) else "-" for row in rows]
-    for method, ages in list(results.ages.items())[:2]:
-        columns[f"Age (Gyr), {LOOKS[method].label.replace('Case', 'case')}"] = [
-            quoted(dict(zip(LEVELS, age, strict=True)), 2) if np.isfinite(age[1]) else "-" for age in ages.T[rows]
-        ]
-    if results.flags[rows].any():
-        columns["Flags"] = [", ".join(flag_names(int(results.flags[row]))) for row in rows]
-    caption = "Medians, and 68.3% intervals. " + _part_of(len(rows), len(results.stars), "stars")
-    yield Table(list(columns), list(zip(*columns.values(), strict=True)), caption)
+def stars(results: Results, places: Sequence[int]) -> Table:
+    known = {"Temperature (K)": ("teff_p50", 0), "Mass (M☉)": ("wd_mass_p50", 3)}
+    known["Cooling age (Gyr)"] = "cooling_age_gyr_p50", 2
+    columns = {"Row": [str(row + 1) for row in results["row"][places]], "Star": results["name"][places].tolist()}
+    for label, (name, digits) in known.items():
+        if np.isfinite(values := results[name][places]).any():
+            columns[label] = [f"{value:.{digits}f}" if np.isfinite(value) else "-" for value in values]
+    for label, method in (("alone", ALONE), ("pooled", results.leading)):
+        if method in results.ages:
+            columns[f"Age {label} (Gyr)"] = [
+                quoted(dict(zip(LEVELS, age, strict=True)), 2) if np.isfinite(age[1]) else "-"
+                for age in results[f"age/{method}"][places]
+            ]
+    if (flags := results["flags"][places]).any():
+        columns["Flags"] = [", ".join(flag_words(flag).name for flag in Flag(int(bits))) for bits in flags]
+    caption = f"Medians, and 68.3% intervals. {_part_of(len(places), len(results.store), 'stars')}"
+    caption += " In a browser that runs this page's script, any star can be found and shown."
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption)
 
 
 def flags(results: Results) -> Iterator[Table]:
-    counts = {"none": (int((results.flags == 0).sum()), "")}
-    for flag in Flag:
-        counts[flag_names(flag)[0]] = int((results.flags & int(flag) != 0).sum()), _MEANINGS.get(flag, "")
-    rows = [[name, f"{n:,}", f"{n / len(results.flags):.1%}", meaning] for name, (n, meaning) in counts.items() if n]
-    yield Table(["Flag", "Stars", "Share", "Meaning"], rows, "A star can have several flags.")
-    if reasons := Counter(results.notes[~results.fitted]):
+    counts = {FlagWords("none", "", ""): results.flag_counts[0]}
+    counts |= {flag_words(flag): sum(n for bits, n in results.flag_counts.items() if bits & flag) for flag in Flag}
+    rows = [
+        [name, code, f"{count:,}", f"{count / len(results.store):.1%}", meaning]
+        for (name, code, meaning), count in counts.items()
+        if count
+    ]
+    yield Table(["Flag", "In the export", "Stars", "Share", "Meaning"], rows, "A star can have several flags.")
+    if reasons := results.reasons:
         rows = [[reason, f"{count:,}"] for reason, count in reasons.most_common(10)]
-        caption = f"The 10 commonest of {len(reasons):,} reasons." * (len(reasons) > 10)
-        yield Table(["Why a star was not fitted", "Stars"], rows, caption)
+        yield Table(["Why a star was not fitted", "Stars"], rows, "The 10 commonest reasons." * (len(reasons) > 10))
 
 
 def settings(results: Results) -> Iterator[Table]:
@@ -117,8 +133,8 @@ def settings(results: Results) -> Iterator[Table]:
         "Reading": {name: value for name, value in stored.get("reading", {}).items() if value is not False},
         "Model": stored.get("model") or {},
         "Fit": {**stored["engine"], "draws": stored["draws"], "seed": stored["seed"], "created": attrs["created"]},
-        **{f"Pooling, {LOOKS[name].label}": found["options"] for name, found in results.populations.items()},
-        **{f"Checks, {LOOKS[name].label}": found.get("diagnostics", {}) for name, found in results.populations.items()},
+        **{f"Pooling by {name}": found["options"] for name, found in results.populations.items()},
+        **{f"Checks of {name}": found.get("diagnostics", {}) for name, found in results.populations.items()},
         "Versions": attrs["versions"],
     }
     rows = [[title, text] for title, values in parts.items() if (text := _listed(values))]

@@ -30,6 +30,11 @@ def halo_run(tmp_path_factory, hostile_names):
 
 
 @pytest.fixture(scope="session")
+def halo_figures(halo_run):
+    return hierwd_hpc.figures(halo_run, stars=[2, "misfit"])
+
+
+@pytest.fixture(scope="session")
 def halo_page(halo_run):
     page = halo_run.with_name("report.html")
     hierwd_hpc.write_report(halo_run, page, stars=[1, 2, "blank"])

@@ -6,6 +6,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from scipy.stats import norm
 
 import hierwd_hpc
@@ -16,8 +17,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 
 
 @pytest.fixture(scope="module")
-def halo(halo_run):
-    return hierwd_hpc.figures(halo_run, stars=[2, "misfit"])
+def halo(halo_figures):
+    return halo_figures
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +47,7 @@ def faults(figure):
     found, texts = [], [*figure.texts, *figure.legends]
     for axes in figure.axes:
         named_rows = axes.yaxis_inverted() and not axes.get_ylabel()
-        if not (axes.get_xlabel() or figure.get_supxlabel()):
+        if not (axes.get_xlabel() or figure.get_supxlabel()) and axes.get_xticklabels():
             found.append("no x label")
         if not (axes.get_ylabel() or figure.get_supylabel() or named_rows):
             found.append("no y label")
@@ -55,6 +56,7 @@ def faults(figure):
             low, high = sorted(axis.get_view_interval())
             texts += [tick.label1 for tick in axis.get_major_ticks() if low <= tick.get_loc() <= high]
     boxes = [(text, text.get_window_extent(renderer)) for text in texts if text.get_visible()]
+    boxes += [(text, Text.get_window_extent(text, renderer)) for axes in figure.axes for text in axes.texts]
     boxes = [(text, box) for text, box in boxes if box.width and box.height]
     found += [f"{text} is cut off" for text, box in boxes if figure.bbox.padded(1).count_contains(box.corners()) < 4]
     return found + [f"{a} meets {b}" for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)]
@@ -74,16 +76,23 @@ def test_a_crowded_figure_is_noticed():
 
 
 def test_a_run_has_the_figures_of_what_it_holds(halo, disk, lone_run):
-    usual = {"intervals", "densities", "colour-magnitude"}
+    usual = {"ages", "intervals", "densities", "colour-magnitude", "mass-temperature", "masses"}
     assert set(halo) == usual | {
         *(f"fb-{kind}" for kind in ("posterior", "check", "selection", "outliers")),
         *(f"{kind}-{row}" for kind in ("posteriors", "photometry") for row in (2, 5)),
     }
     assert set(disk) == usual | {
-        *("history", "photometry-17", "eb-log-groups", "eb-log-selection", "eb-log-shrinkage"),
+        *(
+            "history",
+            "photometry-17",
+            "eb-log-groups",
+            "eb-log-group-densities",
+            "eb-log-selection",
+            "eb-log-shrinkage",
+        ),
         *(f"histogram-{kind}" for kind in ("posterior", "check", "selection", "sensitivity", "shrinkage")),
     }
-    assert set(hierwd_hpc.figures(lone_run)) == {"intervals", "densities", "photometry-1"}
+    assert set(hierwd_hpc.figures(lone_run)) == {"ages", "mass-temperature", "intervals", "densities", "photometry-1"}
 
 
 def test_intervals_are_those_of_the_export(halo, halo_run):
@@ -91,7 +100,7 @@ def test_intervals_are_those_of_the_export(halo, halo_run):
     row_of = {literal(name, 34): row for row, name in enumerate(table["name"])}
     table = table[[row_of[name] for name in names_on(axes)]]
     assert len(table) == 9 and "blank" not in table["name"]
-    for bars, (label, prefix) in zip(axes.collections, (("Case by case", ""), ("FB", "fb_")), strict=False):
+    for bars, (label, prefix) in zip(axes.collections, (("Case by case", ""), ("Fully Bayesian", "fb_")), strict=False):
         np.testing.assert_allclose(drawn(axes, label).get_xdata(), table[f"{prefix}age_gyr_p50"])
         ends = [segment[:, 0] for segment in bars.get_segments() if len(segment)]
         expected = np.column_stack([table[f"{prefix}age_gyr_{level}"] for level in ("p16", "p84")])
@@ -103,7 +112,9 @@ def test_densities_have_unit_area_and_the_exported_medians(halo, halo_run):
     row_of = {literal(name, 20): row for row, name in enumerate(table["name"])}
     for axes in halo["densities"].axes:
         star = table[row_of[axes.get_title()]]
-        prefixes = {"Case by case": ""} | ({} if star["name"] == "misfit" else {"FB": "fb_", "EB-log": "eb_log_"})
+        prefixes = {"Case by case": ""} | (
+            {} if star["name"] == "misfit" else {"Fully Bayesian": "fb_", "Empirical Bayes (log)": "eb_log_"}
+        )
         assert [line.get_label() for line in axes.lines] == list(prefixes)
         for line, prefix in zip(axes.lines, prefixes.values(), strict=True):
             age, density = line.get_data()
@@ -118,8 +129,10 @@ def test_a_stars_figures_are_of_that_star(halo, halo_run):
     age, mass = halo["posteriors-5"].axes[2].lines[0].get_data()
     np.testing.assert_allclose(9 + np.log10(age), posterior["log_age"][0, :, 4], rtol=1e-6)
     np.testing.assert_allclose(mass, posterior["zams_mass"][0, :, 4])
-    wavelength, residual = halo["photometry-5"].axes[1].containers[0].lines[0].get_data()
-    assert wavelength[np.argmax(residual)] == 0.617  # sdss_r, which was made a magnitude too faint
+    points = [line.get_xydata()[0] for line in halo["photometry-5"].axes[1].lines if line.get_marker() != "None"]
+    assert (
+        dict(points)[0.617] == min(residual for _, residual in points) < -3
+    )  # sdss_r, which was made a magnitude too faint
 
 
 @pytest.mark.parametrize(("results", "method"), [("halo", "fb"), ("disk", "histogram")])
@@ -140,12 +153,31 @@ def test_history_groups_and_sensitivity_agree_with_the_summary(disk, disk_run):
     np.testing.assert_allclose([bottom / 100, top / 100], [rates["p2.5"], rates["p97.5"]])
 
     axes, groups = disk["eb-log-groups"].axes[0], summary["groups"]["eb-log"]["groups"]
-    shown = dict(zip(names_on(axes), drawn(axes, "EB-log").get_xdata(), strict=True))
+    shown = dict(zip(names_on(axes), drawn(axes, "Empirical Bayes (log)").get_xdata(), strict=True))
     assert shown == pytest.approx({literal(label): group["age_gyr"]["estimate"] for label, group in groups.items()})
 
     axes, models = disk["histogram-sensitivity"].axes[0], summary["sensitivity"]["histogram"]["models"]
     assert names_on(axes) == ["bedard, cummings-mist", "bedard, williams"]
     np.testing.assert_allclose(drawn(axes, "Histogram").get_xdata(), [model["age_gyr"]["p50"] for model in models])
+
+
+def test_the_first_figure_has_the_stars_and_their_population(halo, halo_run):
+    found, (axes,) = hierwd_hpc.summary(halo_run)["population"]["fb"], halo["ages"].axes
+    age, percent = drawn(axes, "Population").get_data()
+    chance = percent / 100 * np.gradient(age)
+    assert chance.sum() == pytest.approx(1, abs=0.01)
+    younger = np.interp([found["predictive_age_gyr"][level] for level in ("p16", "p50", "p84")], age, chance.cumsum())
+    np.testing.assert_allclose(younger, [0.159, 0.5, 0.841], atol=0.03)
+
+
+def test_masses_are_those_of_the_export(disk, disk_run):
+    table = hierwd_hpc.star_table(disk_run)
+    points = np.vstack([line.get_xydata() for line in disk["mass-temperature"].axes[0].lines])
+    np.testing.assert_allclose(
+        sorted(points.tolist()), sorted(zip(table["teff_p50"], table["wd_mass_p50"], strict=True))
+    )
+    counts, edges, _ = disk["masses"].axes[0].patches[-1].get_data()
+    np.testing.assert_array_equal(counts, np.histogram(table["wd_mass_p50"], edges)[0])
 
 
 def test_a_large_run_shows_a_few_stars_and_the_chosen_one(disk):
@@ -185,7 +217,7 @@ def test_the_check_tells_a_wrong_population_from_a_right_one(two_ages, algorithm
     options = {"methods": "eb-log", "algorithm": algorithm, "bootstrap": 0, "workers": 1, "progress": False}
     hierwd_hpc.pool(tmp_path / "chains.csv", tmp_path / "run", **options)
     figures = hierwd_hpc.figures(tmp_path / "run")
-    assert set(figures) == {"eb-log-check", "eb-log-shrinkage", "intervals", "densities"}
+    assert set(figures) == {"eb-log-check", "eb-log-shrinkage", "ages", "intervals", "densities"}
     axes = figures["eb-log-check"].axes[1]
     band = drawn(axes, "95% sampling scatter").get_paths()[0].vertices[:, 1].max()
     assert band == pytest.approx(196 * np.sqrt(0.25 / 80), rel=0.01)
@@ -199,7 +231,9 @@ def test_the_normal_models_figures_peak_at_its_estimates(lmc):
     assert np.exp(log_tau[log_density.argmax()]) == pytest.approx(pooled.fits["eb-log"].tau["estimate"], rel=0.03)
     (axes,) = lmc["shrinkage"].axes
     assert {text.get_text(): text.xy[1] for text in axes.texts} == dict(zip(pooled.name, pooled.estimate, strict=True))
-    np.testing.assert_allclose(np.sort(drawn(axes, "EB-log").get_ydata()), np.sort(pooled.fits["eb-log"].mean))
+    np.testing.assert_allclose(
+        np.sort(drawn(axes, "Empirical Bayes (log)").get_ydata()), np.sort(pooled.fits["eb-log"].mean)
+    )
     assert len(lmc["densities"].axes[0].lines) == 2 * len(pooled.name)
 
 

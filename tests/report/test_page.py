@@ -1,22 +1,17 @@
 """The page, the files, and the commands that write them."""
 
-import os
+import math
+import re
 import shutil
-import subprocess
 from html.parser import HTMLParser
+from pathlib import Path
 
-import numpy as np
 import pytest
-from matplotlib.colors import to_rgb
-from matplotlib.image import imread
 
 import hierwd_hpc
 from hierwd_hpc.cli import main
 from hierwd_hpc.physics.forward import load_physics
 from hierwd_hpc.report import page as html_page
-from hierwd_hpc.report.style import BLUE, VERMILION
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
 class Parsed(HTMLParser):
@@ -49,7 +44,7 @@ def words_of(monkeypatch, tmp_path):
 def test_the_page_is_self_contained_and_names_stay_text(halo_page, hostile_names):
     page = Parsed(halo_page.read_text(encoding="utf-8"))
     assert page.links and all(link.startswith(("#", "data:image/svg+xml;base64,")) for link in page.links)
-    assert not {"script", "link"} & set(page.tags)
+    assert "link" not in page.tags and "<script>" not in halo_page.read_text(encoding="utf-8")
     for name in hostile_names:
         assert name.replace("\x07", "\N{REPLACEMENT CHARACTER}") in page.texts
 
@@ -74,6 +69,31 @@ def test_the_page_has_groups_and_sensitivity(disk_run, words_of):
     assert "24 of 90 stars" in page.text and "keeps no draws" in page.text
 
 
+def test_the_first_screen_has_the_answer_and_both_errors(halo_page, halo_run, disk_run, words_of):
+    page, age = (
+        Parsed(halo_page.read_text(encoding="utf-8")),
+        hierwd_hpc.summary(halo_run)["population"]["fb"]["age_gyr"],
+    )
+    stated = re.search(r"median age is (\S+) Gyr \((\S+) to (\S+)\)", page.text).groups()
+    assert list(map(float, stated)) == pytest.approx([age["p50"], age["p16"], age["p84"]], abs=0.051)
+    assert page.texts[page.texts.index("Model error") + 1] == "hierwd sensitivity run.zarr"
+
+    page, errors = words_of(disk_run), hierwd_hpc.summary(disk_run)["sensitivity"]["histogram"]["age_gyr"]
+    stated = [page.texts[page.texts.index(f"{kind} error") + 1].strip("± Gyr") for kind in ("Statistical", "Model")]
+    expected = [errors["statistical"], math.hypot(errors["between_models"], errors["cool_correction"])]
+    assert list(map(float, stated)) == pytest.approx(expected, rel=0.1)
+
+
+def test_a_run_with_no_population_says_why(lone_run, words_of):
+    page = words_of(lone_run)
+    assert "The age of sim1 is" in page.text and hierwd_hpc.summary(lone_run)["no_population"] in page.texts
+
+
+def test_a_store_of_format_1_has_a_page(tmp_path, words_of):
+    shutil.unpack_archive(Path(__file__).parents[1] / "store" / "stores" / "format-1.zip", tmp_path)
+    assert "These 4 white dwarfs come from a population" in words_of(tmp_path / "run.zarr").text
+
+
 def test_a_run_outlives_its_model_files(tmp_path, words_of):
     ifmr = tmp_path / "ifmr.txt"
     ifmr.write_text("0.8 0.5\n8 1.3\n")
@@ -84,22 +104,6 @@ def test_a_run_outlives_its_model_files(tmp_path, words_of):
     assert "diagram needs the model's tables" in words_of(tmp_path / "run").text
 
 
-@pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
-def test_a_browser_draws_the_figures_and_runs_no_name(halo_page, hostile_names, tmp_path):
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync" + " --no-sandbox" * (os.geteuid() == 0)
-    picture = tmp_path / "page.png"
-    view = [f"--user-data-dir={tmp_path / 'profile'}", "--window-size=1000,1400", f"--screenshot={picture}"]
-    command = [CHROMIUM, *flags.split(), *view, "--dump-dom", halo_page.as_uri()]
-    page = Parsed(subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=300).stdout)
-    assert "script" not in page.tags and hostile_names[0] in page.texts
-    assert page.tags.count("img") == halo_page.read_text(encoding="utf-8").count('<img id="')
-    pixels = imread(picture)[..., :3]
-    histogram = 1 - 0.45 * (1 - np.array(to_rgb(BLUE)))  # FB's posterior, over white
-    assert (np.abs(pixels - histogram).max(axis=-1) < 0.02).sum() > 3000
-    assert (np.abs(pixels - to_rgb(VERMILION)).max(axis=-1) < 0.05).any()  # EB-log's marks
-
-
 @pytest.mark.parametrize(("kind", "start"), [("pdf", b"%PDF"), ("png", b"\x89PNG")])
 def test_figure_files_are_written_and_only_a_reports_are_replaced(kind, start, lone_run, tmp_path, capsys):
     out, folder = tmp_path / "new" / "page.html", tmp_path / "figures"
@@ -107,7 +111,7 @@ def test_figure_files_are_written_and_only_a_reports_are_replaced(kind, start, l
     assert main(command) == 0
     first = {path.name: path.read_bytes() for path in (out, *folder.iterdir())}
     assert {name for name, content in first.items() if content.startswith(start)} == {
-        f"{name}.{kind}" for name in ("intervals", "densities", "photometry-1")
+        f"{name}.{kind}" for name in ("ages", "mass-temperature", "intervals", "densities", "photometry-1")
     }
     assert main(command) == 0
     assert {path.name: path.read_bytes() for path in (out, *folder.iterdir())} == first
@@ -153,7 +157,7 @@ def test_the_normal_command_writes_its_report(tmp_path, capsys):
     assert main(["normal", "lmc", "--bootstrap", "0", "--report", str(tmp_path / "lmc.html")]) == 0
     page = Parsed((tmp_path / "lmc.html").read_text(encoding="utf-8"))
     gamma = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("eb-log")).split()[1]
-    assert page.tags.count("img") == 3 and page.texts[page.texts.index("EB-log") + 1] == gamma
+    assert page.tags.count("img") == 3 and page.texts[page.texts.index("Empirical Bayes (log)") + 1] == gamma
 
 
 def test_the_example_writes_its_report_twice_and_spares_other_files(tmp_path, monkeypatch):

@@ -1,0 +1,72 @@
+"""Everything that a report says of single stars, as arrays by name with a row for each star."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from hierwd_hpc.population.derived import gyr
+from hierwd_hpc.report.fluxes import fluxes_of
+from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.notes import star_notes
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers
+from hierwd_hpc.support.text import LEVELS
+
+ALONE = "case-by-case"
+
+_BATCH = 8000  # stars, at the least
+_GOLDEN = (5**0.5 - 1) / 2
+
+# `row`, `name`, `note`, `flags`, `mag`, `av` and the columns of a star's summary; `age/METHOD` in Gyr, (star, level).
+# Where the run has them: `fluxes`, `spectrum`, `p_member/METHOD` and `group/METHOD`.
+Columns = dict[str, np.ndarray]
+
+
+def batches(store: RunStore, populations: Mapping[str, Any]) -> Iterator[Columns]:
+    """All the stars in order, some thousands at a time."""
+    step = -(-_BATCH // store.block_size)
+    for first in store.blocks[::step]:
+        blocks = store.blocks[first : first + step]
+        columns = joined(_fits(store, block, populations) for block in blocks)
+        rows = slice(store.rows(blocks[0]).start, store.rows(blocks[-1]).stop)
+        yield columns | {"row": np.arange(rows.start, rows.stop)} | dict(_pooled(store, rows, populations))
+
+
+def taken(columns: Columns, places: Integers | Booleans) -> Columns:
+    return {name: values[places] for name, values in columns.items()}
+
+
+def joined(parts: Iterable[Columns]) -> Columns:
+    parts = list(parts)
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def lot(rows: Integers) -> Floats:
+    """A number from 0 to 1 for each row. Those below any share are spread evenly through the catalogue."""
+    return rows * _GOLDEN % 1
+
+
+def _fits(store: RunStore, block: int, populations: Mapping[str, Any]) -> Columns:
+    stars = store.stars(block, extra=any("groups" in found for found in populations.values()))
+    columns: Columns = {"name": stars.name, "mag": stars.mag, "av": stars.av, **store.summary(block)}
+    columns |= {"flags": store.flags(block), "note": star_notes(store, block, populations)}
+    columns[f"age/{ALONE}"] = gyr(np.column_stack([columns[f"log_age_{level}"] for level in LEVELS]))
+    if stars.spectrum is not None:
+        columns["spectrum"] = stars.spectrum
+    if store.model and stars.bands:
+        dropped = store.read("stars/dropped", block) if store.has("stars/dropped") else np.zeros(len(stars), np.uint64)
+        columns["fluxes"] = fluxes_of(stars, store.read("stars/model_mag", block), dropped, store.model)
+    for method, found in populations.items():
+        if by := found["options"].get("by"):
+            name = by if by in stars.extra else next(name for name in stars.extra if name.lower() == by.lower())
+            columns[f"group/{method}"] = stars.extra[name]
+    return columns
+
+
+def _pooled(store: RunStore, rows: slice, populations: Mapping[str, Any]) -> Iterator[tuple[str, Floats]]:
+    for method in populations:
+        log_ages: Any = [store.population_array(method, f"stars/log_age_{level}", rows) for level in LEVELS]
+        if log_ages[0] is not None:
+            yield f"age/{method}", gyr(np.column_stack(log_ages))
+        if (chance := store.population_array(method, "stars/p_member", rows)) is not None:
+            yield f"p_member/{method}", chance

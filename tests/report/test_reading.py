@@ -1,0 +1,62 @@
+"""What the report makes of a store: its sample, the stars' fluxes, and their densities in groups."""
+
+import numpy as np
+import pytest
+
+import hierwd_hpc
+from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.physics.model import Model
+from hierwd_hpc.report import columns, results
+from hierwd_hpc.report.densities import Densities, with_moments
+from hierwd_hpc.report.fluxes import fluxes_of, spectrum_of
+from hierwd_hpc.stars.curves import summarise
+from hierwd_hpc.stars.photometry import Stars
+from hierwd_hpc.store import RunStore
+
+
+def test_a_sample_is_bounded_and_the_counts_are_of_all(halo_run, monkeypatch):
+    whole = results.Results(RunStore(halo_run), [])
+    monkeypatch.setattr(results, "MOST_POINTS", 3)
+    monkeypatch.setattr(results, "_MOST_NOTABLE", 1)
+    monkeypatch.setattr(columns, "_BATCH", 1)
+    part = results.Results(RunStore(halo_run), [6])
+    assert part.even.sum() == 3 and set(part["name"][~part.even]) == {"WD 7", "interloper"}
+    assert part["name"][part.chosen].tolist() == ["WD 7"]
+    assert (part.flag_counts, part.reasons, part.doubtful) == (whole.flag_counts, whole.reasons, whole.doubtful)
+    np.testing.assert_array_equal(part.masses, whole.masses)
+    np.testing.assert_array_equal(part["age/fb"], whole["age/fb"][part["row"]])
+
+
+def test_a_flat_spectrum_is_flat_across_systems():
+    bands, ab_minus_vega = ("sdss_r", "gaia_rp", "2mass_j"), np.array([0, 0.356, 0.894])
+    mag = 16.4 - ab_minus_vega[None]
+    found = fluxes_of(Stars.of(["a"], bands, mag, 0.03), mag + 0.05, np.array([2], np.uint64), Model(error_floor=0.04))
+    observed, error, fit, residual, set_aside = found[0].T
+    np.testing.assert_allclose([observed, error / 0.046, fit / 0.955, residual], 1, rtol=0.003)
+    assert set_aside.tolist() == [0, 1, 0]
+
+
+@pytest.mark.parametrize("bands", [list(BANDS), ["sdss_r", "ps1_r", "gaia_g"], ["2mass_j"]])
+def test_band_labels_keep_their_order_and_their_distance(bands):
+    axis = spectrum_of(bands)
+    labels = sorted(axis.labels, key=lambda label: label.microns)
+    halves = np.array([len(label.name) for label in labels]) * axis.text_scale / 62 / 2
+    across = np.array([label.across for label in labels])
+    assert (np.diff(across) > halves[1:] + halves[:-1]).all() and 0 < across[0] <= across[-1] < 1 and axis.ticks
+
+
+def test_densities_in_groups_have_the_exported_quantiles(disk_run):
+    store, table = RunStore(disk_run), hierwd_hpc.star_table(disk_run)
+    rows = np.flatnonzero(np.isfinite(table["eb_log_log_age_p50"]))[::-1]
+    found = summarise(Densities(store, "eb-log").of(rows), store.grid)
+    for level in ("p16", "p50", "p84"):
+        gap = found[f"log_age_{level}"] - table[f"eb_log_log_age_{level}"][rows]
+        assert np.abs(gap / table["eb_log_log_age_sd"][rows]).max() < 0.05
+
+
+@pytest.mark.parametrize(("mean", "sd"), [(9.5, 0.002), (9.7, 0.05), (9.45, 0.2)])
+def test_a_curve_can_be_given_any_moments(mean, sd, disk_run):
+    grid = RunStore(disk_run).grid
+    curve = np.exp(-0.5 * ((grid.centres - 9.4) / 0.05) ** 2) + 0.01 * (grid.centres > 9.2)
+    found = summarise(with_moments(curve[None], grid, np.array([mean]), np.array([sd])), grid)
+    assert [found["log_age_mean"][0], found["log_age_sd"][0]] == pytest.approx([mean, sd], abs=0.02 * sd)
