@@ -123,7 +123,9 @@ def fill_curve(ladder: Floats, pieces: np.ndarray, nodes: Floats, history: Histo
     for index in range(len(pieces)):
         piece = pieces[index]
         first, end = min(first, piece.first), max(end, piece.end)
-        for node in range(max(piece.first, 0), piece.end):
+        own = max(piece.first, 0)
+        for place in range(piece.end - own):
+            node = own + place
             z, age, variance = pair(piece, nodes, node)
             weight = piece.scale * nodes[WEIGHT, node] * quick_exp(piece.log_weight - z * z / 2)
             blobs.weight[node] += weight

@@ -18,7 +18,7 @@ from hierwd_hpc.physics.forward import IMF_MEAN, IMF_SD, Physics
 from hierwd_hpc.physics.interpolation import linear
 from hierwd_hpc.physics.lifetimes import FEH_STEP
 from hierwd_hpc.physics.origins import other_mass_density
-from hierwd_hpc.stars.native.numerics import LN10, ROOT_2PI, between, clip, first_above, locate_even
+from hierwd_hpc.stars.native.numerics import LANES, LN10, ROOT_2PI, between, clip, first_above, locate_even
 from hierwd_hpc.stars.native.rows import HEAVIEST, LIGHTEST
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.compiled import inline
@@ -186,6 +186,10 @@ def history_of(physics: Physics) -> tuple[History, Floats]:
     other_curves, other_nodes = (
         _others(nodes[0], born, edges**4, onset) if model.other_origins else np.zeros((2, len(ROOTS), 0))
     )
+    if len(mass) >= LANES:  # a loop over whole vectors is the quickest
+        count = np.minimum(-((first - end) // LANES) * LANES, len(mass) // LANES * LANES)
+        first = np.minimum(first, len(mass) - count)
+        end = first + count
     return History(
         *_cooling_tables(physics.cooling),
         by_mass=np.stack([log_prior, step, first, end, others]),

@@ -1,8 +1,8 @@
 """Small numerical helpers of the kernels.
 
 A kernel keeps its scratch arrays as the fields of one NumPy record. The compiler then knows their sizes and that
-they do not overlap, so their loops vectorise. An index often passes through `max(index, 0)`, which tells it that
-the index does not count from the end.
+they do not overlap, so their loops vectorise. Such a loop must count from 0, and an index often passes through
+`max(index, 0)`: both tell the compiler that no index counts from the end.
 """
 
 import math
@@ -14,12 +14,19 @@ from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.compiled import inline
 
 Record = Any  # one element of an array that has named fields
+LANES = 4  # numbers in one vector instruction
 LN2, LN10, ROOT_2PI = math.log(2), math.log(10), math.sqrt(2 * math.pi)
 
 
 def fields(names: str, *shape: int, kind: type = np.float64) -> list[tuple[Any, ...]]:
     """Part of a record's dtype: some numbers, or arrays of one shape."""
     return [(name, kind, shape) if shape else (name, kind) for name in names.split()]
+
+
+@inline
+def whole_vectors(count: int) -> int:
+    """Rounded up. To run a loop a little too far is quicker than to finish it one number at a time."""
+    return (count + LANES - 1) & -LANES
 
 
 @inline

@@ -134,7 +134,7 @@ def _follow(
             best = scan(surface, tables, star, helium, wd_mass, first, last)
             settled = (best > first or first == 0) and (best < last - 1 or last == teffs - 1)
         lay_points(surface, star, nodes, rows, best, first, last)
-        if rows == 0:
+        if rows == 0 and star.spectrum[0, 1] == 0:  # a log g fits another Teff at each mass
             coolest, hottest = plausible_colours(surface, teffs)
         _take_moments(surface, ridge, rows)
         peak, rows = max(peak, ridge.log_weight[rows]), rows + 1

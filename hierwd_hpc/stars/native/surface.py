@@ -13,7 +13,17 @@ import numpy as np
 
 from hierwd_hpc.physics.cooling import MASSES, log_gravity
 from hierwd_hpc.physics.forward import Physics
-from hierwd_hpc.stars.native.numerics import LN10, Record, between, clip, fields, locate_even, quick_exp
+from hierwd_hpc.stars.native.numerics import (
+    LANES,
+    LN10,
+    Record,
+    between,
+    clip,
+    fields,
+    locate_even,
+    quick_exp,
+    whole_vectors,
+)
 from hierwd_hpc.stars.native.rows import LIGHTEST, MOST_ROWS
 from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import inline, routine
@@ -34,13 +44,15 @@ STAR = np.dtype(fields("usable is_parallax distance distance_err scale av av_err
 
 SURFACE = np.dtype(
     # The bands' magnitudes, their inverse variances, and the dimming of each for one standard deviation of A(V).
-    fields("mag precision dimming residual", _MOST_BANDS)
+    fields("mag precision dimming", _MOST_BANDS)
     # The inverse of the normal equations of the modulus and the extinction.
     + fields("modulus_var covariance reddening_var")
+    # Sums over the bands, from the first node of a scan on. They are 0 between scans.
+    + fields("grey red with_itself with_next", _MOST_TEFFS + LANES)
     # At the table's nodes: the colours' residuals dotted with themselves and with the next node's, and the rest.
-    + fields("square with_hotter modulus misfit log_prior log_share", _MOST_TEFFS)
+    + fields("square with_hotter modulus misfit log_prior log_share", _MOST_TEFFS + LANES)
     # Between the nodes: the least of -2 log likelihood, its second derivative over 2, and where its vertex is.
-    + fields("least curvature vertex", _MOST_TEFFS)
+    + fields("least curvature vertex", _MOST_TEFFS + LANES)
     + fields("point_modulus point_misfit point_value", MOST_POINTS)
     # For each row: its points, and what they are measured from. `first` and `last` are the nodes around them.
     + fields("log_teff weight point_distmod", MOST_ROWS, MOST_POINTS)
@@ -55,7 +67,7 @@ class Tables(NamedTuple):
     teffs: Integers  # (atmosphere,)
     by_teff: Floats  # (atmosphere, 2, teff) log Teff, and the log of the atmosphere's prior share
     log_g: Floats  # (atmosphere, mass, teff)
-    mag: Floats  # (atmosphere, mass + 1, teff, band) absolute magnitudes, and last A(band) / A(V)
+    mag: Floats  # (atmosphere, mass + 1, band, teff) absolute magnitudes, and last A(band) / A(V)
     extinction: Floats  # (band,) the same at 10,000 K, for the error of A(V)
 
 
@@ -64,15 +76,16 @@ def tables_for(physics: Physics, bands: tuple[str, ...]) -> Tables:
     teffs = np.array([len(atmosphere.log_teff) for atmosphere in physics.atmospheres])
     if teffs.max() > _MOST_TEFFS:
         raise InputError(f"the atmosphere tables have {teffs.max()} values of Teff: give at most {_MOST_TEFFS}")
-    by_teff, log_g = np.zeros((2, 2, teffs.max())), np.zeros((2, len(MASSES), teffs.max()))
-    mag = np.zeros((2, len(MASSES) + 1, teffs.max(), len(bands)))
+    padded = teffs.max() + LANES
+    by_teff, log_g = np.zeros((2, 2, padded)), np.zeros((2, len(MASSES), padded))
+    mag = np.zeros((2, len(MASSES) + 1, len(bands), padded))
     for helium, atmosphere in enumerate(physics.atmospheres):
         log_teff, count = atmosphere.log_teff, teffs[helium]
         share = physics.helium_share(log_teff)
         by_teff[helium, :, :count] = log_teff, np.log(np.maximum(share if helium else 1 - share, 1e-300))
         log_g[helium, :, :count] = log_gravity(MASSES[:, None], log_teff, bool(helium))
-        mag[helium, :-1, :count] = np.moveaxis(atmosphere.of_bands(bands), 0, -1)
-        mag[helium, -1, :count] = physics.extinction_ratios(log_teff, bands)
+        mag[helium, :-1, :, :count] = atmosphere.of_bands(bands).swapaxes(0, 1)
+        mag[helium, -1, :, :count] = physics.extinction_ratios(log_teff, bands).T
     return Tables(teffs, by_teff, log_g, mag, physics.extinction_ratios(4.0, bands))
 
 
@@ -90,78 +103,87 @@ def load_star(surface: Record, star: Record, mag: Floats, weight: Floats, extinc
 
 
 @inline
-def _against_distance(star: Record, modulus: float, variance: float) -> tuple[float, float, float]:
+def _distance_of(star: Record) -> tuple[bool, float, float]:
+    return star.is_parallax > 0, star.distance, star.distance_err
+
+
+@inline
+def _against_distance(
+    distance: tuple[bool, float, float], modulus: float, variance: float
+) -> tuple[float, float, float]:
     """Weigh a photometric modulus against the distance data: their misfit, and the true modulus's mean and variance.
 
     A parallax is compared as a parallax, so it may be small or negative. The photometric error is carried over at
     the geometric mean of the two, which is right to second order.
     """
-    predicted, error = 100 * quick_exp(-_PER_MAG * modulus), star.distance_err
-    slope = _PER_MAG * math.sqrt(max(predicted * star.distance, min(predicted, error) ** 2))
-    slope, gap = (slope, predicted - star.distance) if star.is_parallax else (1.0, star.distance - modulus)
+    (is_parallax, measured, error), predicted = distance, 100 * quick_exp(-_PER_MAG * modulus)
+    slope = _PER_MAG * math.sqrt(max(predicted * measured, min(predicted, error) ** 2))
+    slope, gap = (slope, predicted - measured) if is_parallax else (1.0, measured - modulus)
     per_sd = 1 / math.sqrt(error**2 + slope**2 * variance)
     gain = variance * per_sd**2
     return gap * per_sd, modulus + gain * slope * gap, gain * error**2
 
 
 @inline
-def _weigh_distances(surface: Record, star: Record, first: int, last: int) -> None:
-    for j in range(first, last + 1):
-        surface.misfit[j], distmod, _ = _against_distance(star, surface.modulus[j], surface.modulus_var)
-        prior = 3 * _PER_MAG * distmod - 10 * quick_exp(_PER_MAG * min(distmod, 100.0)) / star.scale
-        surface.log_prior[j] = surface.log_share[j] + (prior if star.is_parallax else 0.0)
-
-
-@inline
-def _fill_nodes(
-    surface: Record, tables: Tables, star: Record, helium: int, wd_mass: float, first: int, last: int
+def _add_residuals(
+    surface: Record, tables: Tables, star: Record, helium: int, wd_mass: float, first: int, count: int
 ) -> None:
     light, heavier = locate_even((wd_mass - LIGHTEST) / _MASS_STEP, len(MASSES))
-    mag, spectrum = tables.mag[helium], star.spectrum
-    last_modulus = last_reddening = last_one = last_other = 0.0
-    for j in range(first, last + 1):
-        grey = red = square = with_cooler = 0.0
-        for band in range(mag.shape[2]):
-            model = between(mag[light, j, band], mag[light + 1, j, band], heavier)
-            residual = surface.mag[band] - model - star.av * mag[len(MASSES), j, band]
-            weighted = surface.precision[band] * residual
-            grey, red = grey + weighted, red + weighted * surface.dimming[band]
-            square, with_cooler = square + weighted * residual, with_cooler + weighted * surface.residual[band]
-            surface.residual[band] = residual
-        modulus = surface.modulus_var * grey + surface.covariance * red
-        reddening = surface.covariance * grey + surface.reddening_var * red
-        one = other = 0.0
-        if spectrum[0, 1] != 0:
-            log_teff = tables.by_teff[helium, 0, j]
-            log_g = between(tables.log_g[helium, light, j], tables.log_g[helium, light + 1, j], heavier)
-            one = spectrum[0, 0] + spectrum[0, 1] * log_teff
-            other = spectrum[1, 0] + spectrum[1, 1] * log_teff + spectrum[1, 2] * log_g + spectrum[1, 3] * wd_mass
-        surface.modulus[j] = modulus
-        surface.square[j] = square - modulus * grey - reddening * red + one**2 + other**2
-        with_cooler += one * last_one + other * last_other - last_modulus * grey - last_reddening * red
-        surface.with_hotter[max(j - 1, 0)] = with_cooler
-        last_modulus, last_reddening, last_one, last_other = modulus, reddening, one, other
+    av, spectrum = star.av, star.spectrum
+    for band in range(tables.mag.shape[2]):
+        mag, precision, dimming = surface.mag[band], surface.precision[band], surface.dimming[band]
+        below, above = tables.mag[helium, light, band, first:], tables.mag[helium, light + 1, band, first:]
+        dust = tables.mag[helium, len(MASSES), band, first:]
+        for k in range(count if precision else 0):
+            residual = mag - between(below[k], above[k], heavier) - av * dust[k]
+            hotter = mag - between(below[k + 1], above[k + 1], heavier) - av * dust[k + 1]
+            surface.grey[k] += precision * residual
+            surface.red[k] += precision * residual * dimming
+            surface.with_itself[k] += precision * residual * residual
+            surface.with_next[k] += precision * residual * hotter
+    for row in range(2 if spectrum[0, 1] != 0 else 0):
+        cooler = 0.0
+        for k in range(count):
+            log_g = between(tables.log_g[helium, light, first + k], tables.log_g[helium, light + 1, first + k], heavier)
+            residual = spectrum[row, 0] + spectrum[row, 1] * tables.by_teff[helium, 0, first + k]
+            residual += spectrum[row, 2] * log_g + spectrum[row, 3] * wd_mass
+            surface.with_itself[k] += residual**2
+            surface.with_next[max(k - 1, 0)] += residual * cooler
+            cooler = residual
 
 
 @routine
 def scan(surface: Record, tables: Tables, star: Record, helium: int, wd_mass: float, first: int, last: int) -> int:
     """The parabolas of one mass between two nodes. Returns the interval with the least."""
-    first = max(first, 0)
-    _fill_nodes(surface, tables, star, helium, wd_mass, first, last)
-    _weigh_distances(surface, star, first, last)
-    for j in range(first, last):
-        cool = surface.square[j] + surface.misfit[j] ** 2
-        mixed = surface.with_hotter[j] + surface.misfit[j] * surface.misfit[j + 1]
-        curvature = max(cool - 2 * mixed + surface.square[j + 1] + surface.misfit[j + 1] ** 2, 1e-9)
-        vertex = (cool - mixed + surface.log_prior[j + 1] - surface.log_prior[j]) / curvature
+    first, count = max(first, 0), whole_vectors(last + 1 - first)
+    _add_residuals(surface, tables, star, helium, wd_mass, first, count)
+    square, with_hotter, moduli = surface.square[first:], surface.with_hotter[first:], surface.modulus[first:]
+    misfit, log_prior, log_share = surface.misfit[first:], surface.log_prior[first:], surface.log_share[first:]
+    for k in range(count):
+        grey, red = surface.grey[k], surface.red[k]
+        modulus = surface.modulus_var * grey + surface.covariance * red
+        reddening = surface.covariance * grey + surface.reddening_var * red
+        moduli[k], square[k] = modulus, surface.with_itself[k] - modulus * grey - reddening * red
+        with_hotter[k] = surface.with_next[k] - modulus * surface.grey[k + 1] - reddening * surface.red[k + 1]
+    distance, variance = _distance_of(star), surface.modulus_var
+    per_scale, is_parallax = 10 / star.scale, star.is_parallax
+    for k in range(count):
+        misfit[k], distmod, _ = _against_distance(distance, moduli[k], variance)
+        prior = 3 * _PER_MAG * distmod - per_scale * quick_exp(_PER_MAG * min(distmod, 100.0))
+        log_prior[k] = log_share[k] + is_parallax * prior
+        surface.grey[k] = surface.red[k] = surface.with_itself[k] = surface.with_next[k] = 0.0
+    least, curvatures, vertices = surface.least[first:], surface.curvature[first:], surface.vertex[first:]
+    for k in range(count):
+        cool, mixed = square[k] + misfit[k] ** 2, with_hotter[k] + misfit[k] * misfit[k + 1]
+        curvature = max(cool - 2 * mixed + square[k + 1] + misfit[k + 1] ** 2, 1e-9)
+        vertex = (cool - mixed + log_prior[k + 1] - log_prior[k]) / curvature
         along = clip(vertex, 0.0, 1.0)
-        surface.least[j] = cool - 2 * surface.log_prior[j] + curvature * along * (along - 2 * vertex)
-        surface.curvature[j], surface.vertex[j] = curvature, vertex
-    best = first
-    for j in range(first, last):
-        if surface.least[j] < surface.least[best]:
-            best = j
-    return best
+        least[k] = cool - 2 * log_prior[k] + curvature * along * (along - 2 * vertex)
+        curvatures[k], vertices[k] = curvature, vertex
+    best, lowest = 0, np.inf
+    for k in range(last - first):
+        best, lowest = (k, least[k]) if least[k] < lowest else (best, lowest)
+    return first + best
 
 
 @inline
@@ -231,7 +253,7 @@ def lay_points(surface: Record, star: Record, nodes: Floats, row: int, best: int
     for point in range(count):
         # The misfit is not quite linear between the nodes. That matters only where it is small.
         linear = surface.point_misfit[point]
-        exact, distmod, _ = _against_distance(star, surface.point_modulus[point], surface.modulus_var)
+        exact, distmod, _ = _against_distance(_distance_of(star), surface.point_modulus[point], surface.modulus_var)
         surface.point_distmod[row, point] = distmod
         value = surface.point_value[point] + between(linear, exact, 1 / (1 + (linear / 8) ** 4)) ** 2
         exponent = clip((surface.least[best] - value) / 2, -100.0, 100.0) - TILT * surface.log_teff[row, point]
@@ -240,4 +262,4 @@ def lay_points(surface: Record, star: Record, nodes: Floats, row: int, best: int
     surface.points[row], surface.log_height[row] = count, -surface.least[best] / 2
     surface.chi2[row] = surface.least[best] + 2 * between(surface.log_prior[best], surface.log_prior[best + 1], along)
     modulus = between(surface.modulus[best], surface.modulus[best + 1], along)
-    surface.distmod_sd[row] = math.sqrt(_against_distance(star, modulus, surface.modulus_var)[2])
+    surface.distmod_sd[row] = math.sqrt(_against_distance(_distance_of(star), modulus, surface.modulus_var)[2])
