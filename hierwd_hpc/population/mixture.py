@@ -33,14 +33,16 @@ class Mixture:
         curves = curves.astype(np.float64)
         evidence = curves @ self.components
         pull = (self.weights / np.maximum(evidence @ self.mixing, SMALLEST)) @ self.mixing.T
-        posterior = curves * (pull @ self.components.T)
+        posterior = np.multiply(curves, prior := pull @ self.components.T, out=prior)
         total = posterior.sum(axis=1)
         if (far := np.flatnonzero(total < 1e-100)).size:
             # Every prior underflows where this star can be, so its age is its curve's nearest end.
             peak = self.components.sum(axis=1).argmax()
             distance = np.where(curves[far] > 0, np.abs(np.arange(curves.shape[1]) - peak), np.inf)
             posterior[far], posterior[far, distance.argmin(axis=1)], total[far] = 0.0, 1.0, 1.0
-        return posterior / total[:, None], np.clip(1 - pull[:, -1] * evidence[:, -1] / total, 0, 1)
+        return np.multiply(posterior, 1 / total[:, None], out=posterior), np.clip(
+            1 - pull[:, -1] * evidence[:, -1] / total, 0, 1
+        )
 
 
 def star_ages(curves: Curves, mixture: Mixture) -> tuple[dict[str, Floats], Floats]:

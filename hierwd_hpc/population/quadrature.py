@@ -23,7 +23,7 @@ from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.population.mixture import SMALLEST, Mixture, star_ages
 from hierwd_hpc.population.result import TAU_POWER, Pooled
 from hierwd_hpc.population.source import NOTHING, Curves, CurvesInMemory, curve_keys, sample
-from hierwd_hpc.population.zoom import Axis, Grid, zoom
+from hierwd_hpc.population.zoom import Axis, Grid, zoom, zoom_once
 from hierwd_hpc.stars.curves import resolved_tau
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.splitmix import mix
@@ -33,7 +33,8 @@ from hierwd_hpc.support.text import LEVELS
 # levels off as tau grows, so the prior must end; gamma then stays within the age limits too.
 OPEN_TAU, BOUNDED_TAU = 10.0, 1.0
 MOST_OUTLIERS = 0.5  # the prior on their share is Beta(1, 9), up to this
-_FEW_STARS = 1000  # a larger sample starts from a grid found for about this many of its stars
+_FEW_STARS, _MOST_SAMPLED = 1000, 8000  # a larger sample starts from a grid found for about this many of its stars
+_SURE = 0.01  # of tau: a population that is known this well gives its stars one prior
 _AT_ODDS = 1e-6  # of the peak of a star's likelihood: over five sigma
 _FINE = 257
 _DRAWS = 4181  # a Fibonacci number, for an even lattice
@@ -130,10 +131,14 @@ class Posterior:
 
         if len(curves) <= 2 * _FEW_STARS:
             return zoom(log_posterior, self._first_axes(curves), small_tau_first)
-        few = curves.scan(partial(sample, _FEW_STARS / len(curves)))[1]
-        axes = self._zoomed(CurvesInMemory(few, curves.grid)).axes if len(few) in range(9, 2 * _FEW_STARS) else None
+        size = max(_FEW_STARS, min(len(curves) // 40, _MOST_SAMPLED))
+        few = curves.scan(partial(sample, size / len(curves)))[1]
+        axes = self._zoomed(CurvesInMemory(few, curves.grid)).axes if len(few) in range(9, 2 * size) else None
         start = [axis.resampled(min(axis.count, 17)) for axis in axes or self._first_axes(curves)]
-        return zoom(log_posterior, start, small_tau_first)
+        # The likelihood of a small share of outliers is no polynomial.
+        is_smooth = axes and len(curves) > 10 * _FEW_STARS and not self.population.outliers
+        quick = zoom_once(log_posterior, start, small_tau_first) if is_smooth else None
+        return quick or zoom(log_posterior, start, small_tau_first)
 
     def _first_axes(self, curves: Curves) -> list[Axis]:
         population, grid = self.population, curves.grid
@@ -196,11 +201,14 @@ class Posterior:
             summary["outlier_share"] = dict(zip(LEVELS, shares.quantiles(weights.sum(axis=0)).tolist(), strict=True))
         matter = weights > 1e-5 * weights.max()
         used = matter.any(axis=1)
-        pair, node = np.nonzero(matter[used])
+        components, weights, matter = self.population.components(gamma[used], tau[used]), weights[used], matter[used]
+        if max(summary[name].get("sd", np.inf) for name in ("gamma", "tau")) < _SURE * summary["tau"].get("mean", 0):
+            components = np.column_stack([components[:, :-1] @ weights.sum(axis=1) / weights.sum(), components[:, -1]])
+            weights, matter = weights.sum(axis=0)[None], matter.any(axis=0)[None]
+        pair, node = np.nonzero(matter)
         share, prior = shares.nodes[node], np.arange(len(pair))
-        places = np.concatenate([pair, np.full(len(pair), used.sum())]), np.tile(prior, 2)
+        places = np.concatenate([pair, np.full(len(pair), len(matter))]), np.tile(prior, 2)
         mixing = sparse.csr_array((np.concatenate([1 - share, share]), places))
-        components = self.population.components(gamma[used], tau[used])
         return Mixture(components, mixing, weights[matter] / weights[matter].sum(), self.population.outliers)
 
     def _modes(self, fine: Grid, method: str) -> tuple[Floats, Floats]:

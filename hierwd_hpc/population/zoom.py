@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, reduce
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from numpy.polynomial import chebyshev
 
 from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.support.arrays import Floats
@@ -20,6 +20,7 @@ _ROUGH = 1.5  # second difference of the log density: (step / standard deviation
 _ROOT = 12
 _MOST_NODES = 170
 _MOST_PASSES = 24
+_POLYNOMIAL_POINTS, _POLYNOMIAL_ERROR = 7, 0.03  # an error in the log density moves a mean by as many sd
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,45 @@ def zoom(log_density: Callable[..., Floats], axes: Sequence[Axis], focus: Callab
     return replace(grid, converged=False)
 
 
+def zoom_once(log_density: Callable[..., Floats], axes: Sequence[Axis], focus: Callable[..., Floats]) -> Grid | None:
+    """As `zoom`, with one call of a density that is dear, but very smooth across the axes' windows.
+
+    It is replaced by the polynomial through its values at Chebyshev's points. The answer is None if a polynomial of a
+    lower degree gives another posterior, or if the posterior reaches past the windows.
+    """
+    points = [chebyshev.chebpts1(_POLYNOMIAL_POINTS if axis.count > 1 else 1) for axis in axes]
+    nodes = [np.interp(each, (-1, 1), axis.window) for each, axis in zip(points, axes, strict=True)]
+    values = log_density(*nodes)
+    coefficients = _along_axes([np.linalg.inv(chebyshev.chebvander(each, len(each) - 1)) for each in points], values)
+
+    def polynomial(*nodes: Floats, terms: int = _POLYNOMIAL_POINTS) -> Floats:
+        kept = coefficients[(slice(terms),) * len(axes)]
+        places = (np.interp(each, axis.window, (-1, 1)) for each, axis in zip(nodes, axes, strict=True))
+        return _along_axes(
+            [chebyshev.chebvander(x, size - 1) for x, size in zip(places, kept.shape, strict=True)], kept
+        )
+
+    if not np.isfinite(coefficients).all():
+        return None
+    grid = zoom(polynomial, [replace(axis, bounds=axis.window) for axis in axes], focus)
+    change = polynomial(*(axis.nodes for axis in grid.axes), terms=_POLYNOMIAL_POINTS - 1) - grid.log_density
+    change -= (grid.weights * change).sum()
+    reached = [
+        axis.window[end] == given.window[end] != given.bounds[end]
+        for axis, given in zip(grid.axes, axes, strict=True)
+        for end in (0, 1)
+    ]
+    if not grid.converged or any(reached) or (grid.weights * change**2).sum() > _POLYNOMIAL_ERROR**2:
+        return None
+    return replace(grid, axes=tuple(replace(new, bounds=old.bounds) for new, old in zip(grid.axes, axes, strict=True)))
+
+
+def _along_axes(matrices: Sequence[Floats], values: Floats) -> Floats:
+    for matrix in matrices:
+        values = np.tensordot(values, matrix, (0, 1))
+    return values
+
+
 def _reframed(axis: Axis, heaviest: Floats, marginal: Floats) -> tuple[Axis, bool]:
     """The axis for the next pass, and whether this one's window already suited the posterior."""
     nodes, (low, high) = axis.nodes, axis.bounds
@@ -143,4 +183,6 @@ def _spline(nodes: int, points: int) -> Floats:
     """The matrix that takes values at even nodes to their spline at even points."""
     if nodes == 1:
         return np.ones((1, 1))
+    from scipy.interpolate import make_interp_spline  # slow to import, and the workers never need it
+
     return make_interp_spline(np.arange(nodes), np.eye(nodes), k=5)(np.linspace(0, nodes - 1, points))

@@ -7,6 +7,7 @@ from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
 from hierwd_hpc.support.arrays import Floats
 
 AGE_SUMMARY = ("log_age_mean", "log_age_sd", "log_age_p16", "log_age_p50", "log_age_p84")
+_RUN = 24  # bins
 
 
 def resolved_tau(grid: AgeGrid, gamma: Floats | float, tau: Floats | float) -> Floats:
@@ -23,14 +24,21 @@ def normal_weights(curves: Floats, grid: AgeGrid, gamma: float, tau: float) -> F
 
 def summarise(weights: Floats, grid: AgeGrid) -> dict[str, Floats]:
     """AGE_SUMMARY for each row of `weights`, (star, bin)."""
-    cumulative = np.cumsum(weights, axis=1)
-    total, stars = cumulative[:, -1], np.arange(len(weights))
-    offset = grid.centres - 9
-    mean = weights @ offset / total
-    columns = [9 + mean, np.sqrt(np.maximum(weights @ offset**2 / total - mean**2, 1e-8))]
+    weights = np.ascontiguousarray(weights)
+    # A running sum is slow, so it is taken over runs of bins, and then within the run that holds a quantile.
+    runs = np.add.reduceat(weights, np.arange(0, len(grid), _RUN), axis=1, dtype=float)
+    below = np.cumsum(runs, axis=1)
+    total, stars = below[:, -1], np.arange(len(weights))
+    mean, square = (weights @ np.stack([grid.centres - 9, (grid.centres - 9) ** 2], axis=1)).T / total
+    columns = [9 + mean, np.sqrt(np.maximum(square - mean**2, 1e-8))]
     for level in QUANTILES:
-        index = (cumulative >= level * total[:, None]).argmax(axis=1)
-        left = (cumulative[stars, index] - level * total) / weights[stars, index]
+        run = (below >= level * total[:, None]).argmax(axis=1)
+        bins = np.minimum(_RUN * run[:, None] + np.arange(_RUN), len(grid) - 1)
+        inside = np.cumsum(weights.ravel()[bins + len(grid) * stars[:, None]], axis=1, dtype=float)
+        wanted = np.minimum(level * total - below[stars, run] + runs[stars, run], inside[:, -1])
+        place = (inside >= wanted[:, None]).argmax(axis=1)
+        index = bins[stars, place]
+        left = (inside[stars, place] - wanted) / weights[stars, index]
         columns.append(grid.edges[index + 1] - left * grid.widths[index])
     return dict(zip(AGE_SUMMARY, columns, strict=True))
 

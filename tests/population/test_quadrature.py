@@ -5,10 +5,11 @@ import pytest
 from scipy.stats import norm
 
 from hierwd_hpc.physics.ages import QUANTILES, AgeGrid
-from hierwd_hpc.population import derived
+from hierwd_hpc.population import derived, quadrature
 from hierwd_hpc.population.histogram import HistogramPopulation, fit_histogram
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
 from hierwd_hpc.population.source import CurvesInMemory
+from hierwd_hpc.population.zoom import Axis, zoom_once
 
 GRID = AgeGrid(8.4, 10.3)
 
@@ -56,6 +57,34 @@ def test_every_method_against_a_dense_grid(count):
         summary = posterior.pooled(method).summary
         assert summary["gamma"]["estimate"] == pytest.approx(gamma[column], abs=allowed["gamma"])
         assert summary["tau"]["estimate"] == pytest.approx(tau[row], abs=allowed["tau"])
+
+
+def test_a_large_sample_takes_one_pass_and_gets_the_same_answer(monkeypatch):
+    stars, grids = curves(*sample(12_000, 0.15)), []
+    monkeypatch.setattr(quadrature, "zoom_once", lambda *given: grids.append(zoom_once(*given)) or grids[-1])
+    quick = Posterior(stars, NormalPopulation(GRID)).pooled("fb")
+    assert grids[0] is not None
+    monkeypatch.setattr(quadrature, "zoom_once", lambda *given: None)
+    monkeypatch.setattr(quadrature, "_SURE", 0)
+    general = Posterior(stars, NormalPopulation(GRID)).pooled("fb")
+    for name in ("gamma", "tau"):
+        assert quick.summary[name] == pytest.approx(general.summary[name], abs=0.03 * general.summary[name]["sd"])
+    for name, values in general.star_ages.items():
+        assert (np.abs(quick.star_ages[name] - values) < 0.01 * general.star_ages["log_age_sd"]).all()
+
+
+@pytest.mark.parametrize(
+    ("log_density", "is_trusted"),
+    [
+        (lambda x: -(((x - 0.2) / 0.05) ** 2), True),
+        (lambda x: -np.abs(x - 0.2) / 0.02, False),
+        (lambda x: -(((x - 0.95) / 0.05) ** 2), False),
+    ],
+    ids=["smooth", "sharp", "past the window"],
+)
+def test_one_pass_knows_when_it_is_wrong(log_density, is_trusted):
+    axis = Axis(bounds=(-9, 9), window=(-1, 1), centre=0, scale=0.3, count=17)
+    assert (zoom_once(log_density, [axis], np.ones_like) is not None) == is_trusted
 
 
 def test_stars_that_agree_give_eb_a_tau_of_zero():
