@@ -34,5 +34,7 @@ def write_templates(folder: str | os.PathLike[str], *, overwrite: bool = False) 
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(contents[path])
     except OSError as error:
-        raise InputError(f"cannot write {error.filename} ({error.strerror}): choose another folder") from error
+        raise InputError(
+            f"cannot write {error.filename or folder} ({error.strerror}): choose another folder"
+        ) from error
     return list(contents)

@@ -35,7 +35,7 @@ from hierwd_hpc.store.blocks import kind_of
 from hierwd_hpc.store.notes import doubts_about
 from hierwd_hpc.store.provenance import provenance
 from hierwd_hpc.support.errors import InputError, whole_number
-from hierwd_hpc.support.options import takes
+from hierwd_hpc.support.options import advising, takes
 from hierwd_hpc.support.outputs import free_bytes
 from hierwd_hpc.tables.table import MAX_ROWS
 
@@ -57,7 +57,7 @@ def fit(arguments: FitArguments) -> Summary:
     """
     if arguments.out is None and (arguments.cluster is not None or arguments.part):
         raise InputError("a run on a cluster or in parts needs a place that all its jobs can reach: give --out")
-    with arguments.runner() as runner, _job(arguments) as job:
+    with arguments.runner() as runner, _job(arguments) as job, advising(FitArguments, job.out):
         return job.run(runner)
 
 

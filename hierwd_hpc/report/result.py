@@ -44,7 +44,9 @@ def _html(lines: Iterable[str]) -> Iterator[str]:
             first = found[0].cells
             tags = ["td" if first[-1][:1].isdigit() and len(first) == 2 else "th", *["td"] * (len(found) - 1)]
             rows = (
-                "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in row.cells)
+                "".join(
+                    f'<{tag} style="text-align: left; padding-right: 1em">{escape(cell)}</{tag}>' for cell in row.cells
+                )
                 for tag, row in zip(tags, found, strict=True)
             )
             yield f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"

@@ -17,7 +17,7 @@ from types import NoneType, UnionType
 from typing import Any, ClassVar, ParamSpec, Self, TypeVar, Union, dataclass_transform, get_args, get_origin
 
 from hierwd_hpc.support.advice import Keyword, in_keywords
-from hierwd_hpc.support.errors import DiskFull, HierwdError, InputError, real_number, unknown, whole_number
+from hierwd_hpc.support.errors import DiskFull, HierwdError, InputError, full_disk, real_number, unknown, whole_number
 
 FilePath = str | os.PathLike[str]
 SEEDS = (0, 2**63 - 1)
@@ -206,6 +206,10 @@ def advising(kind: type[Options] | None = None, place: object = None) -> Iterato
     """Around a public function: its errors name keywords for a caller in Python, and a full disk names the `place`."""
     try:
         yield
+    except OSError as error:
+        if place and not error.filename and full_disk(error):
+            error.filename = str(place)
+        raise
     except DiskFull as error:
         error.args = (error.args[0], error.args[1] or place)
         raise
@@ -228,7 +232,8 @@ def takes(kind: Callable[Signature, Given]) -> Callable[[Callable[[Given], Value
             with advising(kind):  # type: ignore[arg-type]
                 arguments = kind(*values, **given)
             arguments._set("_given", list(given))
-            with advising(type(arguments), getattr(arguments, "out", None) or getattr(arguments, "run", None)):
+            place = getattr(arguments, "out", None) or getattr(arguments, "run", None)
+            with advising(type(arguments), place[0] if isinstance(place, list) and place else place):
                 return function(arguments)
 
         result = inspect.signature(function).return_annotation
