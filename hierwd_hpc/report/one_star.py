@@ -59,7 +59,7 @@ def star_figure(row: Mapping[str, Any], star: Stars, model: Model, fits: Fits, d
             _marginal(
                 figure.add_subplot(lower[place]), name, draws[name], {level: row[f"{name}_{level}"] for level in LEVELS}
             )
-        legend(figure, keys, columns=6)
+        legend(figure, keys)
         flags = f" Flags: {row['flags'].replace('_', ' ').replace('|', ', ')}." * bool(row["flags"])
         name = f"{literal(row['name'])}. " * (row["name"] != "star")
         figure.supxlabel(f"{name}Medians and 68.3% intervals, under the preset {model.preset}.{flags}")

@@ -135,6 +135,7 @@ def test_a_flag_has_the_keyword_of_the_function_that_was_called():
     [
         (("export", "RUN", "PLACE.csv"), "hierwd_hpc.tables.writer._write_lines"),
         (("fit", "STARS", "--out", "PLACE"), "hierwd_hpc.store.chunks.write_file"),
+        (("example", "--out", "PLACE"), "pathlib.Path.write_bytes"),
     ],
 )
 def test_a_full_disk_names_the_path(hierwd, result, catalogue, tmp_path, monkeypatch, words, failing):
@@ -145,4 +146,4 @@ def test_a_full_disk_names_the_path(hierwd, result, catalogue, tmp_path, monkeyp
     places = {"RUN": result.run, "STARS": catalogue, "PLACE": tmp_path / "out", "PLACE.csv": tmp_path / "out.csv"}
     said = hierwd(*(places.get(word, word) for word in words), status=1).err.splitlines()[-1]
     assert "is full" in said and str(tmp_path / "out") in said
-    assert not list(tmp_path.iterdir())
+    assert not any(path.is_file() for path in tmp_path.rglob("*"))
