@@ -59,6 +59,8 @@ class Stream:
 
     @cached_property
     def layout(self) -> Layout:
+        if not any(map(len, self.table.sample.values())):
+            raise InputError(f"{self.table.source} has column names but no rows; add a row for each star")
         layout = recognise(self.table, self.options)
         if self.options.spectral_types is not None and not {"name", "gaia_id"} & set(layout.plain):
             raise InputError(f"{self.table.source} has no names to join types by; give --column name=NAME")
@@ -114,8 +116,6 @@ class Stream:
 
     def _check_usable(self) -> None:
         source, census, where = self.table.source, self.census, self.options.where
-        if not census.rows:
-            raise InputError(f"{source} has column names but no rows; add a row for each star")
         if not census.stars:
             raise InputError(f"{source}: none of its {census.rows:,} rows meets --where {where!r}; loosen it")
         if not census.usable and census.first_problem:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -27,7 +28,7 @@ _OTHER_TYPE = re.compile(r"UNKNOWN|MIXED|HE?\W+HE?|WD.*|CND|CV.*|(HE.?)?SD.*|PG 
 @lru_cache(maxsize=4096)
 def helium_of(text: str) -> float:
     """0 for a hydrogen atmosphere, 1 for helium, and NaN if the type does not say or offers both."""
-    text = re.sub(r"[- ](RICH|DOMINATED)$|^PURE[- ]", "", text.strip().upper())
+    text = re.sub(r"[- ](RICH|DOMINATED)$|^PURE[- ]", "", unicodedata.normalize("NFKC", text).strip().upper())
     if text in HELIUM_BY_WORD:
         return HELIUM_BY_WORD[text]
     options = {HELIUM_BY_CLASS.get(letter, math.nan) for letter in _WHITE_DWARF.findall(text)}

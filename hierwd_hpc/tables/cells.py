@@ -17,14 +17,13 @@ from hierwd_hpc.support.arrays import Booleans, Floats, Strings
 Column = Any
 
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
-BLANKS = {"", "-", "--", "---", "...", "\u2026", "\u2013", "\u2014", "null", "none", "nan", "-nan", "+nan"}
+BLANKS = {"", "-", "--", "---", "...", "\u2026", "\u22ef", "\u2013", "\u2014", "null", "none", "nan", "-nan", "+nan"}
 BLANKS |= {"na", "n/a", "#n/a", "<na>", "\\n", "\\nodata", "?"}
 WIDE_SPACES = "\u00a0\u1680\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
 SPACES = " \t\r\n\u200b\ufeff\x00" + WIDE_SPACES
 
 _NUMBER = re.compile(f"{NUMBER}|[+-]?inf(inity)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,' \u00a0\u202f]\d{3})+[.,]\d+")
-_LONGEST_BLANK = max(map(len, BLANKS))
 
 
 def texts(column: Column, *, blanks: Collection[str] = BLANKS) -> Strings:
@@ -32,15 +31,13 @@ def texts(column: Column, *, blanks: Collection[str] = BLANKS) -> Strings:
     if isinstance(column, np.ndarray):
         cells = (text.strip(SPACES) for text in _spelled(column))
         return np.array(["" if text.lower() in blanks else text for text in cells], dtype=object)
+    import pyarrow as pa
     import pyarrow.compute as pc
 
     text = pc.utf8_trim(column.cast("string"), SPACES)
     found = text.to_numpy(zero_copy_only=False, writable=True)
-    if text.null_count:
-        found[text.is_null().to_numpy(zero_copy_only=False)] = ""
-    short = np.flatnonzero(pc.binary_length(text).to_numpy(zero_copy_only=False) <= _LONGEST_BLANK)
-    for blank in [cell for cell in set(found[short]) if cell and cell.lower() in blanks]:
-        found[short[found[short] == blank]] = ""
+    is_blank = pc.is_in(pc.ascii_lower(text), pa.array([*blanks, None], pa.string()))
+    found[is_blank.to_numpy(zero_copy_only=False)] = ""
     return found
 
 

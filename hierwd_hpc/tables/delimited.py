@@ -28,7 +28,7 @@ STRETCH = BLOCK_BYTES
 MAX_LINE = 2**20
 MAX_PREAMBLE = 50_000  # lines
 
-_NUMBERED = re.compile(r"#\d+[a-z]?")  # a name, and no comment
+_NUMBERED = re.compile(r"#\d{1,6}[a-z]?")  # a name, and no comment
 _VIZIER_COLUMN = re.compile(r"(?m)^#Column\t(\S+)\t\S*\t([^\t\n]*).*")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -110,7 +110,7 @@ def delimited_table(text: TextFile) -> Table:
     units, descriptions = (
         described_columns(described) if is_ecsv else ({}, dict(_VIZIER_COLUMN.findall("".join(above))))
     )
-    is_counted = any(line[:1].isdigit() for line in head[header.first_row :])  # then #5 is row 5, commented out
+    is_counted = any(re.match(r"\d{1,6}\b", line) for line in head[header.first_row :])  # then #5 is commented out
     body = _Body(text, header, names, head[header.line].rstrip("\n"), is_ecsv, is_counted)
     return Table(
         source=text.source,
@@ -140,20 +140,22 @@ class _Body:
         odd_start = re.compile(rf"\n(?:[^A-Za-z0-9]|{re.escape(self.header_line)})")  # of a line that may be no row
         first = self.header.first_row + 1
         for stretch in self._stretches():
-            rows = stretch.count("\n")
-            numbers: Sequence[int] = range(first, first + rows)
-            first += rows
-            if odd_start.match(f"\n{stretch[: len(self.header_line) + 1]}") or odd_start.search(stretch):
-                lines = stretch.split("\n")[:-1]
-                others = {n for n, line in enumerate(lines) if not self._is_row(line)}
-                comments += sum(self._is_hidden_row(lines[n]) for n in others)
-                numbers = [number for n, number in enumerate(numbers) if n not in others]
-                stretch = "".join([f"{line}\n" for n, line in enumerate(lines) if n not in others])
-            if numbers:
+            numbers: Sequence[int] = range(first, first + stretch.count("\n"))
+            is_plain = not (odd_start.match(f"\n{stretch[: len(self.header_line) + 1]}") or odd_start.search(stretch))
+            block = self._by_arrow(stretch, numbers, wanted) if is_plain else None
+            if block is None:
+                lines = stretch.replace("\r\n", "\n").replace("\r", "\n").split("\n")[:-1]
+                comments += sum(self._is_hidden_row(line) for line in lines if not self._is_row(line))
+                rows = {first + n: f"{line}\n" for n, line in enumerate(lines) if self._is_row(line)}
+                stretch, numbers, first = "".join(rows.values()), list(rows), first + len(lines)
+                if not rows:
+                    continue
                 block = self._by_arrow(stretch, numbers, wanted) or self._by_python(stretch, numbers, wanted)
-                if not self.is_ecsv and ("'" in stretch or ('"' in stretch and '="' in stretch)):
-                    block = replace(block, columns={name: unguarded(cells) for name, cells in block.columns.items()})
-                yield block
+            else:
+                first += block.rows
+            if not self.is_ecsv and ("'" in stretch or ('"' in stretch and '="' in stretch)):
+                block = replace(block, columns={name: unguarded(cells) for name, cells in block.columns.items()})
+            yield block
         note = f"Rows that begin with # are comments and were passed over: {comments:,}"
         if comments and note not in self.text.notes:
             self.text.notes.append(note)
@@ -171,10 +173,9 @@ class _Body:
                     parts.append(self.text.line(file))
                     quotes += parts[-1].count('"')
                 stretch = self.text.mended("".join(parts))
-                stretch = stretch.replace("\r\n", "\n").replace("\r", "\n") if "\r" in stretch else stretch
                 yield stretch if stretch.endswith("\n") else f"{stretch}\n"
                 if size == FIRST_STRETCH:
-                    size = min(STRETCH, len(stretch) * BLOCK_ROWS // (stretch.count("\n") + 1) + 1)
+                    size = min(STRETCH, len(stretch) * BLOCK_ROWS // (max(map(stretch.count, "\r\n")) + 1) + 1)
 
     def _is_row(self, line: str) -> bool:
         if line[:1].isalnum():
@@ -192,6 +193,8 @@ class _Body:
         if '"' in text and (separator == " " or f'{separator} "' in text or text.count('"') % 2):
             return None
         if separator == " ":
+            if text.count("\r") != text.count("\r\n"):  # a line may end in \r alone
+                return None
             text, separator = "\n".join(["\t".join(line.split()) for line in text.split("\n")]), "\t"
         data = text.encode()
         try:

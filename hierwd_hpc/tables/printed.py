@@ -69,15 +69,19 @@ def _starts_with_number(cell: str) -> bool:
 
 
 def sheet_rows(path: Path, notes: list[str]) -> Iterator[Sequence[object]]:
-    """The values of an .xlsx file's first sheet that is not empty."""
+    """The values of an .xlsx file's fullest sheet."""
     import openpyxl
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # of styles
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        sheets = [sheet for sheet in book.worksheets if any(any(row) for row in sheet.values)]
-        notes += first_of(len(sheets))
-        for sheet in sheets[:1]:
-            yield from sheet.values
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state too few rows
+        sizes = {sheet: sum(cell is not None for row in sheet.values for cell in row) for sheet in book.worksheets}
+        sheet = max(sizes, key=sizes.__getitem__)
+        if (tables := sum(map(bool, sizes.values()))) > 1:
+            notes.append(f"The file holds {tables} tables; the largest, {sheet.title}, was read")
+        width = max(map(len, sheet.values), default=0)
+        yield from ([*row, *[None] * (width - len(row))] for row in sheet.values)
 
 
 def with_errors_apart(table: Table) -> Table:
@@ -98,7 +102,7 @@ def with_errors_apart(table: Table) -> Table:
 
 def _is_numeric(table: Table, name: str) -> bool:
     given = list(filter(None, table.sampled_texts(name)))
-    return 2 * sum(map(_starts_with_number, given)) > len(given)
+    return 2 * sum(map(_starts_with_number, given)) >= len(given)
 
 
 def _apart(text: str) -> tuple[str, str]:

@@ -41,6 +41,8 @@ class Table:
     def sample(self) -> Mapping[str, cells.Column]:
         """The first rows of every column."""
         for block in self.blocks(self.names):
+            if 1 < block.rows == len(block.damage):  # the names are at fault, and nothing can be made of them
+                raise InputError(f"{place(self.source, block, 0, 0)}, like those after it: {block.damage[0]}")
             if block.rows:
                 return {name: column[:SAMPLE_ROWS] for name, column in block.columns.items()}
         return dict.fromkeys(self.names, np.empty(0, dtype=object))

@@ -9,6 +9,7 @@ import struct
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO
 from xml.etree import ElementTree
 
@@ -48,11 +49,11 @@ class Field:
             else self.arraysize in ("", "1") and "Complex" not in self.datatype
         )
 
-    @property
+    @cached_property
     def dtype(self) -> np.dtype:
         return np.dtype(_DTYPES[self.datatype])
 
-    @property
+    @cached_property
     def size(self) -> int | None:
         """In bytes; None if each cell begins with its own length."""
         if self.arraysize.endswith("*"):

@@ -1,14 +1,20 @@
 """Tables as people have them equal their clean twins, or get a message whose advice leads to that or to an end."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from catalogue.samples import account, magnitudes, one_star, read, refusal
 
+import hierwd_hpc
 from hierwd_hpc.catalogue.options import ReadOptions
 from hierwd_hpc.catalogue.reader import read_catalogue
+from hierwd_hpc.physics.bands import SDSS_SOFTENING
+from hierwd_hpc.physics.forward import load_physics
+from hierwd_hpc.physics.model import Model
 from hierwd_hpc.support.errors import InputError
 
 FOLDER = Path(__file__).parent / "awkward-tables"
@@ -242,9 +248,48 @@ def test_every_column_that_looks_useful_is_mentioned():
 
 @pytest.mark.parametrize("name", ["#5", "NA", "None"])
 def test_a_name_that_looks_like_a_comment_or_a_gap(name):
-    assert list(read(f"name,sdss_g,sdss_g_err\na,18,0.1\n{name},19,0.1\n").stars.name) == ["a", name]
+    assert list(read(f"name,sdss_g,sdss_g_err\n2M1,18,0.1\n{name},19,0.1\n").stars.name) == ["2M1", name]
+
+
+def test_the_first_cause_is_given():
+    assert "no rows" in refusal("phot_g_mean_mag,phot_g_mean_flux_over_error\n")
+    assert "like those after it: it has 3 cells under 4" in refusal("star name u su\na 18 0.1\nb 18 0.1\n")
 
 
 def test_the_mark_of_ukidss():
     stars = read(one_star("yAperMag3=-9.999995e8 yAperMag3Err=-9.999995e8 hAperMag3 hAperMag3Err")).stars
     np.testing.assert_array_equal(stars.mag, [[np.nan, 17.5]])
+
+
+def test_a_list_of_dicts_needs_no_library_of_tables():
+    script = """
+import sys
+from hierwd_hpc.catalogue.reader import read_catalogue
+read_catalogue([dict(name="a", gaia_g=18, gaia_g_err=0.1, parallax="10", parallax_err=0.1, spectral_type="DA")])
+print({"astropy", "pyarrow", "pandas"} & set(sys.modules))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+@pytest.mark.parametrize("preset", ["disk", "halo"])
+def test_a_cool_star_with_no_flux_in_u_is_fitted_alike_from_fluxes_and_from_sdss_magnitudes(preset):
+    bands = [f"sdss_{letter}" for letter in "ugriz"]
+    model = load_physics(Model.from_preset(preset))
+    mag = model.magnitudes(np.array([0.6]), np.log10([4500.0]), tuple(bands), np.array([False]))[0] + 6.2
+    flux = 10 ** (-0.4 * (mag - model.offsets(tuple(bands)) - 22.5)) * [0, 1, 1, 1, 1]  # nanomaggies
+    error, softening = np.array([0.15, 0.02, 0.02, 0.03, 0.05]), 1e9 * np.array([SDSS_SOFTENING[b] for b in bands])
+    asinh = 22.5 - 2.5 / np.log(10) * (np.arcsinh(flux / (2 * softening)) + np.log(softening))
+    asinh_err = 2.5 / np.log(10) * error / np.hypot(flux, 2 * softening)
+    assert asinh[0] == pytest.approx(24.63, abs=0.01)
+    common = {"parallax": 10 ** (2 - 6.2 / 5), "parallax_err": 0.05, "atmosphere": "H"}
+    as_fluxes = {
+        f"psfFlux{part}_{b[-1]}": v
+        for part, row in (("", flux), ("Ivar", error**-2))
+        for b, v in zip(bands, row, strict=True)
+    }
+    as_mags = {b + part: v for part, row in (("", asinh), ("_err", asinh_err)) for b, v in zip(bands, row, strict=True)}
+    for columns in (as_fluxes, as_mags):
+        [star] = hierwd_hpc.star_table(hierwd_hpc.fit([common | columns], preset=preset, draws=0, progress=False))
+        assert (star["n_bands"], star["dropped_bands"]) == (5, "")
+        assert star["chi2"] < 2
+        assert (star["teff_p50"], star["wd_mass_p50"]) == pytest.approx((4500, 0.6), rel=0.01)

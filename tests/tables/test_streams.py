@@ -133,3 +133,15 @@ def test_a_dat_with_its_readme(tmp_path):
     stars = read_catalogue(tmp_path / "table1.dat").stars
     assert (list(stars.name), stars.bands, stars.mag.tolist()) == (["WD 1", "WD 22"], ("2mass_j",), [[15.1], [16.2]])
     np.testing.assert_array_equal(stars.parallax, [10, np.nan])
+
+
+def test_a_workbook_with_a_cover_sheet_and_short_rows(tmp_path):
+    book = openpyxl.Workbook(write_only=True)  # which states no dimensions
+    book.create_sheet("cover").append(["Exported", "today"])
+    sheet = book.create_sheet("stars")
+    for row in (["sdss_g", "sdss_g_err", "name"], [18, 0.1, "a"], [19, 0.1]):
+        sheet.append(row)
+    book.save(tmp_path / "t.xlsx")
+    catalogue = read_catalogue(tmp_path / "t.xlsx")
+    assert list(catalogue.stars.name) == ["a", "row 2"]
+    assert "the largest, stars, was read" in account(catalogue)
