@@ -1,5 +1,6 @@
 """Memory against the number of stars, and what reading a star costs. `python memory.py 3600000` tries that many."""
 
+import itertools
 import sys
 import tempfile
 import time
@@ -27,9 +28,9 @@ def peaks(folder, stars):
     return {name: measure([*HIERWD, *words]).peak_gb for name, words in commands.items()}
 
 
-def intake(table, out):
+def intake(table):
     """CPU microseconds a star to checksum, read, check and store a table. The part that is asked for has no blocks."""
-    start = time.process_time()
+    start, out = time.process_time(), table.with_suffix(".run")
     hierwd_hpc.fit(table, out, part="100000/100000", draws=0, progress=False)
     return 1e6 * (time.process_time() - start) / len(RunStore(out))
 
@@ -64,14 +65,8 @@ def main():
         print(f"{'GB at most':14} {STARS // 10:>10,} {STARS:>10,}")
         for command in few:
             print(f"{command:14} {few[command]:10.2f} {many[command]:10.2f} {many[command] / few[command]:6.2f} times")
-        print(
-            f"Reading and storing, eight bands in CSV: {intake(folder / f'{STARS}.csv', folder / 'eight'):.1f} us a star"
-        )
-        for table in gaia_tables(folder) if SHARED.is_dir() else ():
-            print(
-                f"Reading and storing, {table.name}: {intake(table, table.with_suffix('.run')):.1f} us a star",
-                flush=True,
-            )
+        for table in itertools.chain([folder / f"{STARS}.csv"], gaia_tables(folder) if SHARED.is_dir() else ()):
+            print(f"Reading and storing {table.name}: {intake(table):.1f} CPU us a star", flush=True)
             table.unlink()
 
 
