@@ -28,7 +28,7 @@ from hierwd_hpc.stars.native.ages import interpret
 from hierwd_hpc.stars.native.rows import Rows
 from hierwd_hpc.support.arrays import Floats, Integers
 
-_PIECE = 512  # stars whose curves are held at once
+_PIECE = 1024  # stars whose curves are held at once
 
 
 class Sample(NamedTuple):

@@ -1,6 +1,8 @@
 """From pooling's options to the objects that they describe: a survey, bins of age, a Galaxy and a blend."""
 
+from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.blend import Blend, Part
 from hierwd_hpc.population.components import blend_of
 from hierwd_hpc.population.galaxy.constants import Galaxy, read_changes
-from hierwd_hpc.population.galaxy.window import Window
+from hierwd_hpc.population.galaxy.window import ProperMotionSurvey, Window
 from hierwd_hpc.population.options import MOST_BINS, PoolOptions
 from hierwd_hpc.population.quadrature import BOUNDED_TAU
 from hierwd_hpc.population.selection import Survey
@@ -42,7 +44,12 @@ def galaxy_of(options: PoolOptions) -> Galaxy:
 def survey_of(options: PoolOptions) -> Survey | None:
     if options.mag_limit is None or options.max_distance is None:
         return None
-    return Survey(
+    kind: Any = Survey
+    if options.min_proper_motion and not options.components:
+        kind = partial(
+            ProperMotionSurvey, min_proper_motion=options.min_proper_motion, min_v_tan=options.min_v_tan or 0
+        )
+    return kind(
         band=options.mag_band,
         mag_limit=options.mag_limit,
         max_distance=options.max_distance,

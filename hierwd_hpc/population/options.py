@@ -39,12 +39,13 @@ class ComponentOptions(Options, title="the Galaxy's components", needs={"compone
     galaxy: FilePath | Mapping[str, Any] | None = option(
         None, "a YAML file that replaces any of their constants", "FILE", formerly=None
     )
+
+
+class MotionOptions(Options, title="a survey's limits", needs={"algorithm": "quadrature"}):
     min_proper_motion: float | None = option(
-        None, "the sample's lower limit", "MAS/YR", within=(0, 10_000), formerly=None
+        None, "the least proper motion", "MAS/YR", within=(0, 10_000), formerly=None
     )
-    min_v_tan: float | None = option(
-        None, "its lower limit in tangential velocity", "KM/S", within=(0, 600), formerly=None
-    )
+    min_v_tan: float | None = option(None, "the least tangential velocity", "KM/S", within=(0, 600), formerly=None)
 
 
 class NormalOptions(Options, title="a normal population", needs={"algorithm": "quadrature", "population": "normal"}):
@@ -74,7 +75,14 @@ class McemOptions(Options, title="MCEM", needs={"algorithm": "mcem"}):
 
 
 class PoolOptions(
-    QuadratureOptions, ComponentOptions, NormalOptions, HistogramOptions, SurveyOptions, McemOptions, title="pooling"
+    QuadratureOptions,
+    ComponentOptions,
+    NormalOptions,
+    HistogramOptions,
+    SurveyOptions,
+    MotionOptions,
+    McemOptions,
+    title="pooling",
 ):
     """How to pool. Of the inherited groups, only those whose `needs` are met may leave their defaults."""
 

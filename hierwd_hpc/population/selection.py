@@ -48,9 +48,10 @@ class Survey:
 
     def share_seen(self, absolute_mag: Floats) -> Floats:
         """Of the stars within the distance limit."""
-        return self._stars_within(self.reach(absolute_mag)) / self._stars_within(np.array(float(self.max_distance)))
+        return self.stars_within(self.reach(absolute_mag)) / self.stars_within(np.array(float(self.max_distance)))
 
-    def _stars_within(self, distance: Floats) -> Floats:
+    def stars_within(self, distance: Floats) -> Floats:
+        """In any unit, and however faint."""
         if self.scale_height is None:
             return distance**3
         x = distance / self.scale_height  # the integral of x^2 (1 - exp(-x)) / x

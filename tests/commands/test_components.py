@@ -104,6 +104,7 @@ def test_a_run_without_motions_is_refused_by_its_columns(catalogue, tmp_path, hi
         ("--components --galaxy missing.yaml", "cannot read the constants"),
         ("--components --bins 11,12", "the thin disk needs two bins"),
         ("--galaxy any.yaml", "add --components"),
+        ("--min-v-tan 100", "add --components or, for halo stars"),
         ("--learn-ifmr --by name", "--by does not go with --learn-ifmr"),
     ],
 )

@@ -28,6 +28,8 @@ def resolved(options: PoolOptions, model: Model | None, *, draws: int) -> PoolOp
         )
     if model is None and selection != "none":
         raise InputError("a selection needs the model behind the fits, which chains lack: use --selection none")
+    if (options.min_proper_motion or options.min_v_tan) and not options.components and (not model or model.feh > -1):
+        raise InputError("a limit on motion picks a disk's old stars: add --components or, for halo stars, --feh -1.5")
     if options.algorithm == "two-stage" and draws == 0:
         raise InputError("the two-stage sampler needs each star's draws: fit with --draws 1000 or more")
     if model is not None and (survey := survey_of(options)):

@@ -7,7 +7,8 @@ their steeper rise beyond is the thick disk, which is a component of its own her
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +41,16 @@ class Component:
     scale_height: ByAge = field(metadata=_within(10, 1e6, by_age=True))  # pc: h of the profile sech^2(z / 2h)
     tail_share: float = field(default=0.0, metadata=_within(0, 1))  # of stars of any age that move as its oldest do
 
-    @property
+    @cached_property
     def ages(self) -> Floats:
         """Gyr: where its motions and its height are worked out."""
         given = [age for each in (self.mean, self.dispersion, self.scale_height) for age in _ages_of(each)]
         return np.union1d(given, _AGES[_AGES.clip(min(given), max(given)) == _AGES]) if given else np.zeros(1)
+
+    @cached_property
+    def ellipsoids(self) -> list[tuple[Floats, Floats]]:
+        """The mean and the dispersion at each of its own `ages`."""
+        return list(zip(self.at("mean", self.ages), self.at("dispersion", self.ages), strict=True))
 
     def at(self, name: str, ages: Floats) -> Floats:
         """(age, ...) `mean`, `dispersion` or `scale_height`. Past the ends of a table, it stays as it is there."""
@@ -122,7 +128,7 @@ class Galaxy:
 
     def as_dict(self) -> dict[str, Any]:
         """As JSON that `changed` takes."""
-        return {name: _as_json(value) for name, value in vars(self).items()}
+        return _as_json(asdict(self))
 
 
 def read_changes(source: FilePath | Mapping[str, Any]) -> dict[str, Any]:
@@ -181,5 +187,4 @@ def _ages_of(value: ByAge) -> list[float]:
 
 
 def _as_json(value: Any) -> Any:
-    value = vars(value) if isinstance(value, Component) else value
     return {str(key): _as_json(each) for key, each in value.items()} if isinstance(value, Mapping) else value

@@ -97,11 +97,10 @@ class Motions:
 
         A star with no motion has only the mean of that density over the sky, at its distance.
         """
-        found, moving = np.ones((len(self.distmod), len(component.ages))), self[self.known]
+        found, moving = np.ones((len(self.distmod), len(component.ages))), self._moving
         distance = 10 ** (1 + (moving.distmod + moving.distmod_sd * _DEVIATES[:, None]) / 5)  # (node, star)
-        ellipsoids = zip(*(component.at(name, component.ages) for name in ("mean", "dispersion")), strict=True)
         stray = moving._normal(distance, np.zeros(3), np.full(3, galaxy.stray_dispersion))
-        each = np.array([moving._normal(distance, *ellipsoid) for ellipsoid in ellipsoids])
+        each = np.array([moving._normal(distance, *ellipsoid) for ellipsoid in component.ellipsoids])
         each = (1 - galaxy.stray_share) * each + galaxy.stray_share * stray + 1e-100
         if heights:
             each *= density(component, galaxy.sun_height + distance * moving.axes[:, 2, 2])
@@ -110,10 +109,19 @@ class Motions:
         found[self.known] = (_WEIGHTS @ each).T
         return found
 
+    @cached_property
+    def _moving(self) -> Self:
+        return self[self.known]
+
+    @cached_property
+    def _products(self) -> Floats:
+        """(axis, axis, star, UVW), which turn the variances of U, V and W into the covariance along the axes."""
+        return np.einsum("sik,sjk->ijsk", self.axes, self.axes, order="C")
+
     def _normal(self, distance: Floats, mean: Floats, dispersion: Floats) -> Floats:
         """The density of the measured motions at each distance, (node, star), one axis after another."""
         centre, scale = self.axes @ mean, KM_S * distance
-        spread = {(i, j): (self.axes[:, i] * self.axes[:, j]) @ dispersion**2 for i in range(3) for j in range(i + 1)}
+        spread = self._products @ dispersion**2
         east, east_var = scale * self.proper[:, 0] - centre[:, 0], spread[0, 0] + (scale * self.proper_err[:, 0]) ** 2
         tilt = spread[1, 0] / east_var
         north = scale * self.proper[:, 1] - centre[:, 1] - tilt * east

@@ -62,11 +62,31 @@ class Window:
         return _volumes(self, galaxy, component)
 
 
-@lru_cache(maxsize=12)
-def _volumes(window: Window, galaxy: Galaxy, component: Component) -> Floats:
+@dataclass(frozen=True, kw_only=True)
+class ProperMotionSurvey(Survey):
+    """A survey of one population that moves as the halo does. A limit on proper motion loses its distant stars."""
+
+    min_proper_motion: float
+    min_v_tan: float = 0.0
+
+    def stars_within(self, distance: Floats) -> Floats:
+        edges, galaxy = np.append(0, self.max_distance * _DISTANCES), Galaxy()
+        window = Window(self, self.min_proper_motion, self.min_v_tan)
+        fast = _fast_enough(window, galaxy, galaxy.halo, _directions(), (edges[1:] + edges[:-1]) / 2).mean(axis=(0, 1))
+        within = super().stars_within(edges)
+        return np.interp(super().stars_within(distance), within, np.cumsum(np.append(0, fast * np.diff(within))))
+
+
+def _directions() -> Floats:
+    """(direction, axis, UVW), evenly over the sky and band by band."""
     sines = 2 * (np.arange(_BANDS * _WITHIN_BAND) + 0.5) / (_BANDS * _WITHIN_BAND) - 1
     longitudes = 2 * np.pi * (np.arange(_SECTORS * _WITHIN_SECTOR) + 0.5) / (_SECTORS * _WITHIN_SECTOR)
-    axes = local_axes(*(each.ravel() for each in np.meshgrid(longitudes, np.arcsin(sines))))
+    return local_axes(*(each.ravel() for each in np.meshgrid(longitudes, np.arcsin(sines))))
+
+
+@lru_cache(maxsize=12)
+def _volumes(window: Window, galaxy: Galaxy, component: Component) -> Floats:
+    axes = _directions()
     survey = window.survey
     distances = survey.max_distance * _DISTANCES if survey else np.ones(1)
     there: Floats = np.ones((len(component.ages), len(axes), 1))
@@ -97,6 +117,6 @@ def _fast_enough(window: Window, galaxy: Galaxy, component: Component, axes: Flo
         log_share = np.log(np.maximum(share_faster(axes, mean, dispersion, speeds), 1e-30))
         return np.exp(linear(slowest, speeds, log_share.T).T)
 
-    ellipsoids = zip(*(component.at(name, component.ages) for name in ("mean", "dispersion")), strict=True)
     stray = np.exp(-0.5 * (slowest / galaxy.stray_dispersion) ** 2)
-    return np.array([(1 - galaxy.stray_share) * share(*each) + galaxy.stray_share * stray for each in ellipsoids])
+    own = np.array([share(*each) for each in component.ellipsoids])
+    return (1 - galaxy.stray_share) * own + galaxy.stray_share * stray

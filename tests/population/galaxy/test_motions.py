@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 
 from hierwd_hpc.population.galaxy.constants import Galaxy
 from hierwd_hpc.population.galaxy.motions import KM_S, Motions, gravitational_redshift, local_axes, share_faster
-from hierwd_hpc.population.galaxy.window import CELLS, Window, cells_of
+from hierwd_hpc.population.galaxy.window import CELLS, ProperMotionSurvey, Window, cells_of
 from hierwd_hpc.population.selection import MAGNITUDES, Survey
 
 GALAXY = Galaxy()
@@ -100,3 +100,15 @@ def test_volumes_are_those_of_stars_that_are_cut_one_by_one():
     assert volumes[-1] == pytest.approx(weight.mean(), rel=0.01)
     assert volumes[:-1].mean() == pytest.approx((weight * fast).mean(), rel=0.015)
     assert volumes[:-1] == pytest.approx(np.bincount(cells, weight * fast) / np.bincount(cells), rel=0.15)
+
+
+def test_a_limit_on_proper_motion_loses_the_halos_bright_and_distant_stars():
+    rng, count, mags = np.random.default_rng(2), 300_000, np.array([11.0, 14.0, 16.0])
+    survey = ProperMotionSurvey(mag_limit=21, max_distance=500, min_proper_motion=200)
+    distance = 500 * rng.random(count)
+    axes = local_axes(rng.uniform(0, 2 * np.pi, count), np.arcsin(rng.uniform(-1, 1, count)))
+    velocity = rng.normal(GALAXY.halo.mean, GALAXY.halo.dispersion, (count, 3))
+    fast = np.linalg.norm(np.einsum("sij,sj->si", axes[:, :2], velocity), axis=1) > KM_S * 200 * distance
+    counted = (fast * distance**2) @ (mags + 5 * np.log10(distance[:, None]) - 5 < 21)
+    assert survey.share_seen(mags) == pytest.approx(counted / counted[0], rel=0.03)
+    assert survey.share_seen(mags)[2] > 3 * Survey(mag_limit=21, max_distance=500).share_seen(mags)[2]
