@@ -41,7 +41,8 @@ from hierwd_hpc.tables.table import MAX_ROWS
 
 _DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
 _LONG = 16_384  # stars; fewer are read before a worker could start
-_ASKS_TO_POOL = {"methods", "algorithm", "population", "by"}  # without these, too few stars to pool is no error
+# Without any of these, too few stars to pool is no error.
+_ASKS_TO_POOL = {"methods", "algorithm", "population", "by", "components", "learn_ifmr"}
 
 
 @takes(FitArguments)

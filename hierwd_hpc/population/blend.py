@@ -20,7 +20,7 @@ from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.population.galaxy.constants import Component, Galaxy
 from hierwd_hpc.population.galaxy.motions import Motions
 from hierwd_hpc.population.galaxy.window import Window, cells_of
-from hierwd_hpc.population.selection import MAGNITUDES, ease_onset, white_dwarfs_per_birth
+from hierwd_hpc.population.selection import MAGNITUDES, Pooling, ease_onset, white_dwarfs_per_birth
 from hierwd_hpc.population.shapes import Shape, columns_of, even_births
 from hierwd_hpc.population.source import NOTHING
 from hierwd_hpc.stars.curves import AGE_SUMMARY, summarise
@@ -92,7 +92,7 @@ class Part:
 class Blend:
     parts: tuple[Part, ...]
     window: Window
-    helium_fraction: float
+    pooling: Pooling
     galaxy: Galaxy | None = None  # if the parts are its components
 
     @property
@@ -121,7 +121,7 @@ class Blend:
 
     def white_dwarfs(self, part: Part, band: str | None) -> Floats:
         """(age bin, magnitude) for each star born."""
-        return white_dwarfs_per_birth(load_physics(part.model), self.helium_fraction, band)
+        return white_dwarfs_per_birth(load_physics(part.model), self.pooling, band)
 
     def volumes(self, part: Part, window: Window | None = None) -> Floats:
         """(cell, own age, magnitude): how much a white dwarf counts."""

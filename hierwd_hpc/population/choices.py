@@ -15,7 +15,7 @@ from hierwd_hpc.population.galaxy.constants import Galaxy, read_changes
 from hierwd_hpc.population.galaxy.window import ProperMotionSurvey, Window
 from hierwd_hpc.population.options import MOST_BINS, PoolOptions
 from hierwd_hpc.population.quadrature import BOUNDED_TAU
-from hierwd_hpc.population.selection import Survey
+from hierwd_hpc.population.selection import Pooling, Survey
 from hierwd_hpc.population.shapes import LogNormal, Steps
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError
@@ -24,16 +24,16 @@ _NORMAL_BINS = 128  # even in the fourth root of age: 0.012 dex at 12 Gyr
 
 
 def blend_for(model: Model, options: PoolOptions, helium_fraction: float) -> Blend:
-    grid = load_physics(model).grid
+    grid, pooling = load_physics(model).grid, Pooling(helium_fraction, bool(options.keep_flagged))
     window = Window(survey_of(options), options.min_proper_motion or 0.0, options.min_v_tan or 0.0)
     if options.population == "normal":
         limits = grid.min_log_age, grid.max_log_age
         edges = np.linspace(root_age(limits[0]), root_age(limits[1]), _NORMAL_BINS + 1) ** 4
-        return Blend((Part(model, LogNormal(edges, limits, BOUNDED_TAU)),), window, helium_fraction)
+        return Blend((Part(model, LogNormal(edges, limits, BOUNDED_TAU)),), window, pooling)
     history = Steps(edges_of(options, grid), options.smoothness)
     if options.components:
-        return blend_of(model, galaxy_of(options), history, window, helium_fraction)
-    return Blend((Part(model, history),), window, helium_fraction)
+        return blend_of(model, galaxy_of(options), history, window, pooling)
+    return Blend((Part(model, history),), window, pooling)
 
 
 def galaxy_of(options: PoolOptions) -> Galaxy:

@@ -22,6 +22,7 @@ from hierwd_hpc.population.galaxy.window import CELLS, Window
 from hierwd_hpc.population.histogram import history_of, rates
 from hierwd_hpc.population.joint import Fit
 from hierwd_hpc.population.result import Pooled, summary_of_draws
+from hierwd_hpc.population.selection import Pooling
 from hierwd_hpc.population.shapes import LogNormal, Shape, Steps
 from hierwd_hpc.support.arrays import Floats, Labelled
 from hierwd_hpc.support.errors import InputError
@@ -32,7 +33,7 @@ _OF_PRIOR = 0.5  # an age rests on its prior if its interval is this share of th
 _FEWEST = 5  # or if the sample is expected to hold fewer of its stars
 
 
-def blend_of(model: Model, galaxy: Galaxy, history: Steps, window: Window, helium_fraction: float) -> Blend:
+def blend_of(model: Model, galaxy: Galaxy, history: Steps, window: Window, pooling: Pooling) -> Blend:
     """`history` spans the age limits. The thin disk takes those of its bins that it is young enough for."""
     youngest, oldest = history.edges[[0, -1]]
     begun = min(galaxy.thin.oldest, oldest)
@@ -51,7 +52,7 @@ def blend_of(model: Model, galaxy: Galaxy, history: Steps, window: Window, heliu
         Part(replace(model, feh=component.feh, feh_err=component.feh_err), shape, component)
         for shape, component in zip(shapes, galaxy.components.values(), strict=True)
     )
-    return Blend(tuple(parts), window, helium_fraction, galaxy)
+    return Blend(tuple(parts), window, pooling, galaxy)
 
 
 def components_of(fit: Fit) -> Pooled:

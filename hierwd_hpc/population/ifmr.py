@@ -30,7 +30,7 @@ KNOTS = np.array([1, 1.5, 2, 3, 4, 6, 8])  # ZAMS mass, Msun
 _ANCHOR = 2.0
 _PRIOR_SD = np.array([0.05, *[0.4] * (len(KNOTS) - 1)])  # Msun at the anchor, and then of each log slope
 _NUDGES = 0.06 * _PRIOR_SD  # for the derivatives
-_LONGEST_STEP = 1.0  # of the prior's standard deviations
+_CAUTION = 0.25  # a step is then at most one standard deviation of the prior
 _MOST_ROUNDS = 12
 _MOST_KINKS = 6
 
@@ -77,6 +77,12 @@ class Learned:
         """Draws of the relation less `point`, from normal deviates (..., parameter)."""
         return self.step + deviates @ np.linalg.cholesky(self.covariance).T
 
+    def cautious_step(self) -> Floats:
+        """Far from the best relation, what the stars fix least is held back (Levenberg 1944)."""
+        precision = np.linalg.inv(self.covariance)
+        gradient = precision @ self.step
+        return np.linalg.solve(precision + np.diag(_CAUTION * (self.step @ gradient) / _PRIOR_SD**2), gradient)
+
     def summary(self, moves: Floats) -> dict[str, Any]:
         prior = _PRIOR_SD * np.random.default_rng(0).normal(size=(4000, len(_PRIOR_SD)))
         bands = (
@@ -97,7 +103,7 @@ def learn_ifmr(stars: Samples, blend: Blend) -> Learned:
             break
         turned_back = last @ np.linalg.solve(learned.covariance, learned.step) < 0
         damping = damping / 2 if turned_back else min(1.5 * damping, 1.0)
-        last = learned.step * min(damping, _LONGEST_STEP / np.abs(learned.step / _PRIOR_SD).max())
+        last = damping * learned.cautious_step()
         point = point + last
     return learned
 
@@ -120,7 +126,7 @@ def _round(stars: Samples, blend: Blend, family: Family, point: Floats) -> Learn
     covariance, gradient = whole[own, own], total - point / _PRIOR_SD**2
     step, response = covariance @ gradient, np.linalg.solve(covariance, whole[own, own.stop :])
     change = np.abs(family.wd_masses(point + step) - family.wd_masses(point)).max()
-    settled = bool(step @ gradient < 1 or change < 0.001)
+    settled = bool(step @ gradient < 2 or change < 0.001)
     return Learned(family, blends[0], posterior, point, step, covariance, response, settled)
 
 

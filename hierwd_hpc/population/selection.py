@@ -1,25 +1,30 @@
 """The chance that a star born at each age is in the sample.
 
 A star of age t is a white dwarf if its progenitor has died: the share of the mass prior above the turn-off.
-Those that have cooled off the atmosphere tables do not count: they are flagged, and too faint to find.
+Those that have cooled off the tables do not count, nor do those too light or heavy for them, which are flagged.
 A survey then sees one if it is near enough for its magnitude, so each progenitor counts by that volume.
 """
 
 import math
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from hierwd_hpc.physics.bands import BANDS
+from hierwd_hpc.physics.cooling import MASSES
 from hierwd_hpc.physics.forward import Physics
 from hierwd_hpc.physics.interpolation import linear, locate
 from hierwd_hpc.physics.origins import other_mass_quantile
+from hierwd_hpc.stars.quality import trusted_masses
 from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.errors import InputError, unknown
 
 MAGNITUDES = np.linspace(2.0, 26.0, 481)  # absolute
 _COOLING_STEPS = 160
+_EDGE = 0.02  # Msun, or dex of Teff: the blur of the tables' edges, without which a change of IFMR would be jerky
 _ONSET = 0.02  # dex past the first white dwarfs, by which the selection is well resolved
 _ONSET_DECADE = 0.03  # dex in which it falls tenfold before that, at the fastest
 
@@ -58,15 +63,26 @@ class Survey:
         return np.where(x < 0.01, x**3 / 3 - x**4 / 8, x**2 / 2 - 1 + (1 + x) * np.exp(-x))
 
 
-def selection_function(physics: Physics, helium_fraction: float, survey: Survey | None = None) -> Floats:
+class Pooling(NamedTuple):
+    """Which white dwarfs are among the pooled stars."""
+
+    helium_fraction: float
+    keep_flagged: bool = False  # and so those whose mass is off the tables
+
+
+def selection_function(
+    physics: Physics, helium_fraction: float, survey: Survey | None = None, *, keep_flagged: bool = False
+) -> Floats:
     """(age bin,) with a peak of 1. A survey's extinction and the errors of its magnitudes are left out."""
-    by_magnitude = white_dwarfs_per_birth(physics, helium_fraction, survey.band if survey else None)
+    by_magnitude = white_dwarfs_per_birth(
+        physics, Pooling(helium_fraction, keep_flagged), survey.band if survey else None
+    )
     share = by_magnitude @ survey.share_seen(MAGNITUDES) if survey else by_magnitude[:, 0]
     return ease_onset(share / share.max(), physics)
 
 
 @lru_cache(maxsize=4)
-def white_dwarfs_per_birth(physics: Physics, helium_fraction: float, band: str | None) -> Floats:
+def white_dwarfs_per_birth(physics: Physics, pooling: Pooling, band: str | None) -> Floats:
     """(age bin, MAGNITUDES): the white dwarfs that one star born has left, each shared between the two nearest
     absolute magnitudes in a band. With no band, there is one column."""
     model, grid = physics.model, physics.grid
@@ -75,7 +91,7 @@ def white_dwarfs_per_birth(physics: Physics, helium_fraction: float, band: str |
     # Steps in cooling age, finest for the young white dwarfs, which are seen farthest.
     cooling_age = age * np.sin(np.pi / 2 * np.linspace(0, 1, 2 * _COOLING_STEPS + 1)) ** 4
     log_lifetime = 9 + np.log10(np.maximum(age - cooling_age, 1e-3))
-    count = partial(_by_magnitude, physics, helium_fraction, band, cooling_age[:, 1::2])
+    count = partial(_by_magnitude, physics, pooling, band, cooling_age[:, 1::2])
 
     scatter = model.ifmr_scatter * np.array([-1.0, 1.0] if model.ifmr_scatter else [0.0])
     found, numbers = np.zeros(()), np.zeros((len(age), _COOLING_STEPS))
@@ -94,14 +110,20 @@ def white_dwarfs_per_birth(physics: Physics, helium_fraction: float, band: str |
 
 
 def _by_magnitude(
-    physics: Physics, helium_fraction: float, band: str | None, cooling_age: Floats, wd_mass: Floats, number: Floats
+    physics: Physics, pooling: Pooling, band: str | None, cooling_age: Floats, wd_mass: Floats, number: Floats
 ) -> Floats:
     """(age, magnitude), from a `number` of stars at each (age, step), which have each `wd_mass` equally often."""
     width = len(MAGNITUDES) if band else 1
     found, first = np.zeros(len(number) * width), width * np.arange(len(number))[:, None]
-    for helium, share in enumerate((1 - helium_fraction, helium_fraction)):
+    for helium, share in enumerate((1 - pooling.helium_fraction, pooling.helium_fraction)):
+        if not share:
+            continue
         log_teff, atmosphere = physics.cooling[helium].log_teff(wd_mass, cooling_age), physics.atmospheres[helium]
-        weight = share / len(wd_mass) * number * (log_teff > np.log10(atmosphere.teff_range[0]))
+        lightest, heaviest = (MASSES[0], MASSES[-1]) if pooling.keep_flagged else trusted_masses(physics, helium)
+        inside = np.minimum(
+            np.minimum(wd_mass - lightest, heaviest - wd_mass), log_teff - np.log10(atmosphere.teff_range[0])
+        )
+        weight = share / len(wd_mass) * number * ndtr(inside / _EDGE)
         if band is None:
             found += weight.sum(axis=(0, 2))
             continue

@@ -84,12 +84,16 @@ def _too_light(summary: Mapping[str, Floats], physics: Physics) -> Booleans:
     return (summary["wd_mass_p50"] < lightest - margin) & (summary["wd_mass_p84"] < lightest - margin / 2)
 
 
+def trusted_masses(physics: Physics, helium: int) -> tuple[float, float]:
+    """Those of a white dwarf that is not off the tables."""
+    atmosphere, cooling = physics.atmospheres[helium].mass_range, physics.cooling[helium].mass_range
+    return max(atmosphere[0], cooling[0] - _TRACK_MARGIN), min(atmosphere[1], cooling[1] + _TRACK_MARGIN)
+
+
 def _off_tables(summary: Mapping[str, Floats], feh: Floats, physics: Physics) -> Booleans:
     mass, teff, helium = summary["wd_mass_p50"], summary["teff_p50"], summary["p_helium"] > 0.5
     off = (feh < physics.lifetimes.feh[0]) | (feh > physics.lifetimes.feh[-1])
-    for kind, (atmosphere, cooling) in enumerate(zip(physics.atmospheres, physics.cooling, strict=True)):
-        lightest = max(atmosphere.mass_range[0], cooling.mass_range[0] - _TRACK_MARGIN)
-        heaviest = min(atmosphere.mass_range[1], cooling.mass_range[1] + _TRACK_MARGIN)
-        coolest, hottest = atmosphere.teff_range
+    for kind, atmosphere in enumerate(physics.atmospheres):
+        (lightest, heaviest), (coolest, hottest) = trusted_masses(physics, kind), atmosphere.teff_range
         off |= (helium == kind) & ((mass < lightest) | (mass > heaviest) | (teff < coolest) | (teff > hottest))
     return off

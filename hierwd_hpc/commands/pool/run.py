@@ -152,7 +152,9 @@ def populations_of(
 def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats | None:
     if options.selection == "none" or store.model is None:
         return None
-    return selection_function(store.physics, helium_fraction(store, rows), survey_of(options))
+    return selection_function(
+        store.physics, helium_fraction(store, rows), survey_of(options), keep_flagged=bool(options.keep_flagged)
+    )
 
 
 def _beyond_limits(store: RunStore, survey: Survey | None, rows: Integers) -> list[str]:
