@@ -96,7 +96,8 @@ class Learned:
 
 def learn_ifmr(stars: Samples, blend: Blend) -> Learned:
     family = Family.around(blend.parts[0].model)
-    point, last, damping = np.zeros(len(_PRIOR_SD)), np.zeros(len(_PRIOR_SD)), 1.0
+    point: Floats = np.zeros(len(_PRIOR_SD))
+    last, damping = point, 1.0
     for _ in range(_MOST_ROUNDS):
         learned = _round(stars, blend, family, point)
         if learned.settled:

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.special import logit
 
 import hierwd_hpc
 from hierwd_hpc import InputError
@@ -53,8 +54,11 @@ def test_memberships_and_ages_of_the_stars_are_calibrated(galaxy):
     assert np.asarray(table["p_thin"] + table["p_thick"] + table["p_halo"])[pooled] == pytest.approx(1)
     for name in NAMES:
         chance, member = np.asarray(table[f"p_{name}"])[pooled], galaxy.stars["true_component"][pooled] == name
+        share = galaxy.summary["components"][name]["share"]
+        common = (logit(share["p84"]) - logit(share["p16"])) / 2  # the share's error moves every star's odds together
         for some in (chance < 0.2, (chance >= 0.2) & (chance < 0.8), chance >= 0.8):
-            assert abs((chance - member)[some].sum()) < 4 * np.sqrt((chance * (1 - chance))[some].sum()) + 1
+            variance = (chance * (1 - chance))[some].sum()
+            assert abs((chance - member)[some].sum()) < 3.5 * np.sqrt(variance + (common * variance) ** 2) + 1
     age = 10 ** (galaxy.stars["true_log_age"] - 9)
     inside = (table["components_age_gyr_p16"] < age) & (age < table["components_age_gyr_p84"])
     assert inside[pooled].mean() == pytest.approx(0.683, abs=0.04)
