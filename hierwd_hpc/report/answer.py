@@ -16,9 +16,9 @@ from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.text import counted
 
 _CAUSES = {  # of the model's error
-    "between_models": "cooling tracks and initial-final mass relations",
-    "cool_correction": "the correction to cool stars",
-    "kinematics": "the velocity dispersions",
+    "between_models": "cooling and initial masses",
+    "cool_correction": "the cool correction",
+    "kinematics": "the dispersions",
 }
 
 
@@ -27,6 +27,10 @@ def sentence(results: Results) -> str:
         return _of_stars(results)
     found = results.populations[method]
     stars = counted(found["stars"], "white dwarf")
+    if parts := found.get("components"):
+        thin, thick, halo = (with_interval(ends(each["age_gyr"])) for each in parts.values())
+        disks = f"of the thick disk {thick}, and of the thin disk {thin}"
+        return f"From {stars}, the median age of the halo is {halo}, {disks}."
     if groups := found.get("groups"):
         labels = sorted(groups, key=lambda label: median_age(groups[label])[1])
         young, old = (f"{with_interval(median_age(groups[label]))} for “{label}”" for label in (labels[0], labels[-1]))
@@ -96,6 +100,9 @@ def _of_stars(results: Results) -> str:
 
 def _statistical(results: Results, method: str) -> Fact:
     found = results.populations[method]
+    if "components" in found:
+        error = float(np.ptp(ends(found["components"]["halo"]["age_gyr"]))) / 2
+        return Fact("Statistical error of the halo's age", _error(error), "At 68.3%.")
     errors = [np.ptp(median_age(each)) / 2 for each in found.get("groups", {"": found}).values()]
     if not (error := float(np.median(errors))):
         return _command(results, "Statistical error", "Not yet found.", "pool", "--method", "fb")
@@ -112,13 +119,16 @@ def _of_model(results: Results, method: str, varied: Mapping[str, Any]) -> Fact:
         tau = results.populations[method]["options"]["tau"]
         fixed = [] if tau is None else ["--tau", f"{tau:g}"]
         return _command(results, label, remark, "pool", "--by", by, *fixed, "--ifmr", _other_ifmr(results))
-    if method not in varied or not (parts := model_errors(varied[method]["age_gyr"])):
+    errors = varied.get(method, {})
+    if "components" in results.populations[method]:
+        label, errors = "Model error of the halo's age", errors.get("halo", {})
+    if not (parts := _by_cause(errors.get("age_gyr", {}))):
         return _command(results, label, remark, "sensitivity")
     causes = "; ".join(f"{error:.2f} from {_CAUSES[cause]}" for cause, error in parts.items())
     return Fact(label, _error(float(np.hypot.reduce(list(parts.values())))), f"{causes}.")
 
 
-def model_errors(errors: Mapping[str, float | None]) -> dict[str, float]:
+def _by_cause(errors: Mapping[str, float | None]) -> dict[str, float]:
     return {cause: error for cause in _CAUSES if (error := errors.get(cause)) is not None}
 
 

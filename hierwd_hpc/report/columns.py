@@ -7,18 +7,20 @@ import numpy as np
 
 from hierwd_hpc.population.derived import gyr
 from hierwd_hpc.report.fluxes import fluxes_of
-from hierwd_hpc.store import RunStore
+from hierwd_hpc.store import RunStore, components
 from hierwd_hpc.store.notes import star_notes
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers
 from hierwd_hpc.support.text import LEVELS
 
 ALONE = "case-by-case"
+MEMBERSHIPS, VELOCITIES = ("p_thin", "p_thick", "p_halo"), ("U", "V", "v_tan")
 
 _BATCH = 8000  # stars, at the least
 _GOLDEN = (5**0.5 - 1) / 2
 
 # `row`, `name`, `note`, `flags`, `mag`, `av` and the columns of a star's summary; `age/METHOD` in Gyr, (star, level).
-# Where the run has them: `fluxes`, `spectrum`, `p_member/METHOD` and `group/METHOD`.
+# Where the run has them: `fluxes`, `spectrum`, `p_member/METHOD` and `group/METHOD`;
+# and with components, MEMBERSHIPS and VELOCITIES.
 Columns = dict[str, np.ndarray]
 
 
@@ -70,3 +72,8 @@ def _pooled(store: RunStore, rows: slice, populations: Mapping[str, Any]) -> Ite
             yield f"age/{method}", gyr(np.column_stack(log_ages))
         if (chance := store.population_array(method, "stars/p_member", rows)) is not None:
             yield f"p_member/{method}", chance
+    if components.POPULATION in populations:
+        velocities = components.velocities(store, np.arange(rows.start, rows.stop))
+        yield from ((name, velocities[name]) for name in VELOCITIES)
+        for name in MEMBERSHIPS:
+            yield name, np.asarray(store.population_array(components.POPULATION, f"stars/{name}", rows))

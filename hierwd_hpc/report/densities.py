@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from hierwd_hpc.physics.ages import AgeGrid
+from hierwd_hpc.population.blend import Blend
 from hierwd_hpc.population.mixture import Mixture
 from hierwd_hpc.report.columns import ALONE
-from hierwd_hpc.store import RunStore
+from hierwd_hpc.store import RunStore, components
 from hierwd_hpc.store.priors import stored_prior
 from hierwd_hpc.support.arrays import Floats, Integers
 
@@ -44,8 +45,14 @@ class Densities:
             return None
         return stored_prior(self.store, self.method, *([200] if found["stars"] > _FEW_STARS else []))
 
+    @cached_property
+    def _blend(self) -> tuple[Blend, Floats]:
+        return components.stored_blend(self.store)
+
     def _chances(self, block: int, places: Integers) -> Floats:
         store = self.store
+        if self.method == components.POPULATION:
+            return components.star_densities(store, store.rows(block).start + places, self._blend)
         curves = store.curves(block, places).astype(float)
         if self.method == ALONE:
             return curves * store.grid.widths / np.maximum(curves @ store.grid.widths, 1e-300)[:, None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.population.derived import gyr
-from hierwd_hpc.report.columns import ALONE, Columns, batches, lot, taken
+from hierwd_hpc.report.columns import ALONE, MEMBERSHIPS, VELOCITIES, Columns, batches, lot, taken
 from hierwd_hpc.report.densities import Densities
 from hierwd_hpc.report.fluxes import PARTS, WIDEST_RESIDUAL, spectrum_of
 from hierwd_hpc.report.packs import EXACT, pack
@@ -87,16 +87,20 @@ class Catalogue:
             return ""
         stars, (bits, error_bits) = taken(batch, np.sort(places)), _FULL if full else _BRIEF
         numbers = {"step": (np.diff(stars["row"], prepend=0), EXACT), "flags": (stars["flags"], EXACT)}
-        numbers["plotted"] = lot(stars["row"]) < self.results.share, 1
+        numbers["plotted"] = (plotted := lot(stars["row"]) < self.results.share), 1
         for name, (low, median, high) in self._intervals(stars, full=full):
             numbers[name] = median, bits
             numbers |= {f"{name}_below": (median - low, error_bits), f"{name}_above": (high - median, error_bits)}
-        if self.diagram:  # a listed star that is no point of the diagram needs its place there only roughly
-            colour, absolute = self.diagram.places(stars)
-            numbers |= {"colour": (np.round(128 * colour) / 128 if not full else colour, bits)}
-            numbers |= {"absolute": (absolute, bits if full else 8)}
-        if (chance := stars.get(f"p_member/{self.method}")) is not None:
-            numbers["p_member"] = chance, 7
+        coordinates = {name: stars[name] for name in VELOCITIES if name in stars}
+        if self.diagram:
+            coordinates |= zip(("colour", "absolute"), self.diagram.places(stars), strict=True)
+        numbers |= {name: (np.where(plotted | full, values, np.nan), bits) for name, values in coordinates.items()}
+        chances = {name: stars.get(name) for name in MEMBERSHIPS[0 if full else 1 :]}
+        chances["p_member"] = stars.get(f"p_member/{self.method}")
+        digits = 2 if full else 0  # of a percentage; the likeliest stars can then be sorted among themselves
+        numbers |= {
+            name: (np.round(100 * each, digits), bits + 2) for name, each in chances.items() if each is not None
+        }
         texts = {"name": stars["name"], "note": stars["note"]}
         if (group := stars.get(f"group/{self.method}")) is not None:
             texts["group"] = group
@@ -114,7 +118,8 @@ class Catalogue:
             yield "distance", np.where(stars["n_bands"] == 0, np.nan, 10 ** (1 + moduli / 5))
 
     def _details(self, stars: Columns) -> Iterator[tuple[str, tuple[Floats, int]]]:
-        yield from ((name, (stars[name], 11)) for name in ("chi2", "n_bands", "p_helium", "p_single") if name in stars)
+        yield from ((name, (stars[name], 11)) for name in ("chi2", "n_bands"))
+        yield from ((name, (np.round(100 * stars[name]), 7)) for name in ("p_helium", "p_single") if name in stars)
         if "spectrum" in stars:
             yield "spectrum", (stars["spectrum"], 17)
         if "fluxes" in stars:

@@ -140,10 +140,10 @@ def membership(results: Results, method: str) -> Iterator[Plot]:
     age, crowd = results.ages[ALONE][1], int(np.isfinite(p_member).sum())
     figure, (axes,) = panels(height=2.8, width=6.5)
     members, outliers = p_member >= 0.5, p_member < 0.5
-    cloud(axes, age[members], p_member[members], crowd=crowd, color=BLUE)
-    cloud(axes, age[outliers], p_member[outliers], color=VERMILION, marker="x", markeredgewidth=1.2)
-    axes.axhline(0.5, color=GREY, linewidth=0.8, linestyle="--")
-    axes.set(xlabel="Median age, alone (Gyr)", ylabel="Probability of belonging", ylim=(-0.05, 1.05))
+    cloud(axes, age[members], 100 * p_member[members], crowd=crowd, color=BLUE)
+    cloud(axes, age[outliers], 100 * p_member[outliers], color=VERMILION, marker="x", markeredgewidth=1.2)
+    axes.axhline(50, color=GREY, linewidth=0.8, linestyle="--")
+    axes.set(xlabel="Median age, alone (Gyr)", ylabel="Probability of belonging (%)", ylim=(-5, 105))
     scale_ages(axes, age[members | outliers])
     caption = f"The probability of belonging, for {results.of_all(crowd)}. Crosses are more likely outliers."
     picks = ("age", "p_member") if method == results.leading else None

@@ -30,8 +30,7 @@ class Results:
 
     def __init__(self, store: RunStore, chosen: Sequence[int]) -> None:
         """`chosen` are the rows that the user asked for."""
-        self.store = store
-        self.populations = {name: each for name, each in store.populations().items() if name != "components"}
+        self.store, self.populations = store, store.populations()
         self.share = min(MOST_POINTS / len(store), 1.0)
         self.flag_counts: Counter[int] = Counter()  # by a star's bits
         self.reasons: Counter[str] = Counter()  # for not being fitted
@@ -139,11 +138,15 @@ class Results:
 
 
 def _most_notable(columns: Columns) -> Columns:
-    """The likeliest outliers."""
-    chances = [1 - values for name, values in columns.items() if name.startswith("p_member/")]
-    chance = np.nan_to_num([np.zeros(len(columns["row"])), *chances]).max(axis=0)
-    likeliest = np.argsort(-chance, kind="stable")[:_MOST_NOTABLE]
-    return taken(columns, likeliest[chance[likeliest] > 0])
+    """The likeliest outliers of each method, and the likeliest halo stars: of the sure ones, the fastest."""
+    scores = [1 - values for name, values in columns.items() if name.startswith("p_member/")]
+    scores += [halo_rank(columns)] if "p_halo" in columns else []
+    likeliest = [np.argsort(-score, kind="stable")[:_MOST_NOTABLE] for score in scores]
+    return taken(columns, np.unique(np.concatenate([np.empty(0, int), *likeliest])))
+
+
+def halo_rank(columns: Columns) -> Floats:
+    return columns["p_halo"].round(2) + 1e-7 * np.nan_to_num(columns["v_tan"]).clip(max=1e4)
 
 
 def representatives(values: Floats, most: int) -> Integers:

@@ -1,15 +1,17 @@
 """The page of a run: which sections it has, and what they say."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from hierwd_hpc.report import answer, distribution, population, sample, stars, tables
+from hierwd_hpc.report import answer, distribution, galaxy, population, sample, stars, tables
 from hierwd_hpc.report.explorer import Catalogue
 from hierwd_hpc.report.page import Beside, Bullets, Explorer, Folded, Page, Part, Section, Text
 from hierwd_hpc.report.results import Results
 from hierwd_hpc.report.style import LOOKS
 from hierwd_hpc.report.summary import Summary, summarise_store
 from hierwd_hpc.store import RunStore
+from hierwd_hpc.store.components import POPULATION
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.text import listed
 
@@ -22,20 +24,23 @@ def run_page(store: RunStore, chosen: Sequence[str]) -> Page:
         raise InputError(f"a report shows at most {stars.LISTED} stars in detail, not {len(chosen):,}: choose fewer")
     results, summary = Results(store, list(dict.fromkeys(map(store.row_of, chosen)))), summarise_store(store)
     diagram, remarks = sample.diagram_of(results)
-    # The first screen has the ages and the first of these.
     plots = [sample.colour_magnitude(results, diagram, sample.by_trust(results), "colour-magnitude")] if diagram else []
-    plots += [*sample.mass_temperature(results), *sample.masses(results)]
-    opening: list[Part] = [Beside(answer.facts(results, summary)), Beside([*_first_ages(results), *plots[:1]])]
-    opening += remarks
+    if diagram and results.leading == POPULATION:
+        plots.insert(0, galaxy.colour_magnitude(results, diagram))
+    plots[1:1] = [*sample.mass_temperature(results), *sample.masses(results)]
+    # The first screen has the ages and the first of those.
+    opening: list[Part] = [Text(doubt, warning=True) for doubt in summary.get("warnings", ())]
+    opening += [Beside(answer.facts(results, summary)), Beside([*_first_ages(results), *plots[:1]]), *remarks]
     details = list(_details(results))
     if not results.chosen and results.fitted.sum() > _DETAILED:
         details = [Folded(f"{_DETAILED} stars that span the ages; the option --star chooses others", details)]
     sections = [Section("Stars", [_explorer(results, diagram)])]
     sections += [
-        Section(_title(results, methods), list(_population(results, methods, summary))) for methods in results.alike
+        Section(_title(results, methods), list(_population(results, methods, summary, diagram)))
+        for methods in sorted(results.alike, key=lambda methods: results.leading not in methods)
     ]
     sections += [
-        Section("Masses", [Beside(plots[1:])] if plots[1:] else []),
+        Section("Masses" if len(plots) < 4 else "Masses and colours", [Beside(plots[1:])] if plots[1:] else []),
         Section("Alone and pooled" if results.populations else "Ages", list(_ages(results))),
         Section("Stars in detail", details),
         Section("Flags", list(tables.flags(results))),
@@ -46,7 +51,9 @@ def run_page(store: RunStore, chosen: Sequence[str]) -> Page:
 
 
 def _first_ages(results: Results) -> Iterator[Part]:
-    if (method := results.leading) and method in results.groups:
+    if (method := results.leading) == POPULATION:
+        yield galaxy.ages(results, "ages")
+    elif method and method in results.groups:
         yield distribution.groups(results, method, results.groups[method][:_FIRST_GROUPS], "ages")
     else:
         yield from distribution.ages(results)
@@ -59,11 +66,17 @@ def _explorer(results: Results, diagram: sample.Diagram | None) -> Explorer:
 
 
 def _title(results: Results, methods: Sequence[str]) -> str:
+    if methods == [POPULATION]:
+        return "Disks and halo"
     kind = "Groups" if methods[0] in results.groups else "Population"
-    return kind if len(results.alike) == 1 else f"{kind}: {LOOKS[methods[0]].label}"
+    return (
+        kind if len(results.alike) - (POPULATION in results.populations) == 1 else f"{kind}: {LOOKS[methods[0]].label}"
+    )
 
 
-def _population(results: Results, methods: Sequence[str], summary: Summary) -> Iterator[Part]:
+def _population(
+    results: Results, methods: Sequence[str], summary: Summary, diagram: sample.Diagram | None
+) -> Iterator[Part]:
     found, first = {method: results.populations[method] for method in methods}, methods[0]
     varied = {method: each for method, each in summary.get("sensitivity", {}).items() if method in methods}
     left_out = listed(found[first]["left_out"]).replace("_", " ")
@@ -77,6 +90,9 @@ def _population(results: Results, methods: Sequence[str], summary: Summary) -> I
         yield from (Text(f"{LOOKS[method].label}: {warning}.", warning=True) for warning in each["warnings"])
         if each.get("tau", {}).get("estimate") == 0 and each["options"]["tau"] is None:
             yield Text(f"{LOOKS[method].label}: the best {tables.TAU} is 0: one age suits all these stars.")
+    if first == POPULATION:
+        yield from _components(results, varied.get(first), diagram)
+        return
     if "groups" in found[first]:
         if small := len(found[first]["too_small"]):
             yield Text(f"Groups with too few stars to pool: {small:,}.")
@@ -90,11 +106,25 @@ def _population(results: Results, methods: Sequence[str], summary: Summary) -> I
         yield from population.history(found[first], varied.get(first))
         yield from population.mean_and_spread(results, methods)
         yield from population.check(results, first)
+        yield Beside([*galaxy.luminosity(results, first), *galaxy.ifmr(found[first], first)])
     yield from population.membership(results, first)
     yield from tables.outliers(found[first])
     for method, each in varied.items():
         yield from population.sensitivity(method, each)
         yield from tables.sensitivity(method, each)
+
+
+def _components(results: Results, varied: Mapping[str, Any] | None, diagram: sample.Diagram | None) -> Iterator[Part]:
+    found = results.populations[POPULATION]
+    yield galaxy.table(found)
+    if results.leading != POPULATION:  # and so they are not on the first screen
+        coloured = [galaxy.colour_magnitude(results, diagram)] if diagram else []
+        yield Beside([galaxy.ages(results, "components-ages"), *coloured])
+    yield galaxy.velocities(results)
+    yield from galaxy.halo_stars(results)
+    yield Beside([*galaxy.luminosity(results, POPULATION), *galaxy.ifmr(found, POPULATION)])
+    if varied:
+        yield galaxy.sensitivity(varied)
 
 
 def _ages(results: Results) -> Iterator[Part]:

@@ -92,7 +92,7 @@ def scatter(axes: Axes, results: Results, x: Floats, y: Floats, kinds: Sequence[
     return keys
 
 
-def colour_magnitude(results: Results, diagram: Diagram, kinds: Sequence[Kind], name: str, remark: str = "") -> Plot:
+def colour_magnitude(results: Results, diagram: Diagram, kinds: Sequence[Kind], name: str) -> Plot:
     colour, absolute = diagram.places(results.sample)
     drawn = results.even & np.isfinite(colour)
     figure, (axes,) = panels(height=3.6, width=HALF)
@@ -105,7 +105,7 @@ def colour_magnitude(results: Results, diagram: Diagram, kinds: Sequence[Kind], 
     figure.legend(handles=keys, loc="outside right upper", handlelength=2, fontsize="small", borderaxespad=0.2)
     caption = (
         f"{results.of_all(int(drawn.sum()))}, at their fitted distances and less any catalogued extinction, over "
-        f"hydrogen cooling tracks marked with cooling ages. {remark}Choose a point to see its star."
+        f"hydrogen cooling tracks marked with cooling ages. Choose a point to see its star."
     )
     return Plot(name, figure, caption, picks=("colour", "absolute"))
 
@@ -120,7 +120,7 @@ def mass_temperature(results: Results) -> Iterator[Plot]:
         axes.hlines(mass, results["teff_p16"], results["teff_p84"], color=GREY, linewidth=0.7, zorder=1)
         axes.vlines(teff, results["wd_mass_p16"], results["wd_mass_p84"], color=GREY, linewidth=0.7, zorder=1)
     if (trusted := np.flatnonzero(drawn & results.trusted)).size >= 200:
-        parts = np.array_split(trusted[np.argsort(teff[trusted])], min(len(trusted) // 50, 25))
+        parts = np.array_split(trusted[np.argsort(teff[trusted])], round(len(trusted) ** 0.33))
         medians = [[np.median(values[part]) for part in parts] for values in (teff, mass)]
         axes.plot(*medians, color=INK, linewidth=1.2, label="Median mass")
     coolest, hottest = np.exp(span(np.log(teff[drawn]), 0.2))

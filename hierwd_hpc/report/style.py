@@ -59,6 +59,7 @@ LOOKS = {
     "eb": Look("Empirical Bayes", ORANGE, "-.", "s"),
     "eb-log": Look("Empirical Bayes (log)", VERMILION, (0, (1.5, 1)), "X"),
     "eb-inv": Look("Empirical Bayes (inverse)", WINE, (0, (4, 1, 1, 1, 1, 1)), "D"),
+    "components": Look("Galactic components", "#009e73", (0, (3, 1)), "P"),
     "histogram": Look("Histogram", SKY, (0, (6, 1.5)), "v"),
 }
 

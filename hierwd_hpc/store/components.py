@@ -13,7 +13,7 @@ from hierwd_hpc.population.histogram import BAND
 from hierwd_hpc.population.joint import PRIORS
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.store import RunStore
-from hierwd_hpc.store.samples import helium_fraction, read_motions, read_sample
+from hierwd_hpc.store.samples import helium_fraction, read_motions, read_sample, some_pooled
 from hierwd_hpc.support.arrays import Floats, Integers
 
 POPULATION = "components"  # its name in the store
@@ -34,14 +34,9 @@ def age_densities(store: RunStore) -> dict[str, dict[str, Floats]]:
     return found
 
 
-def memberships(store: RunStore) -> Floats:
-    """(star, NAMES), with NaN for a star that was not pooled."""
-    return np.column_stack([_array(store, f"stars/p_{name}") for name in NAMES])
-
-
-def velocities(store: RunStore) -> dict[str, Floats]:
-    """Every star's, in km/s and heliocentric. `U`, `V` and `W` take a radial velocity of 0 where there is none."""
-    motions = read_motions(store, np.arange(len(store)), _galaxy(store))
+def velocities(store: RunStore, rows: Integers) -> dict[str, Floats]:
+    """Of the sorted `rows`, in km/s and heliocentric. `U`, `V` and `W` take a missing radial velocity as 0."""
+    motions = read_motions(store, rows, _galaxy(store))
     space = np.einsum("si,sij->sj", np.column_stack([motions.tangential, np.nan_to_num(motions.radial)]), motions.axes)
     x, y, z = motions.axes[:, 2].T
     v_l, v_b = np.einsum("sij,sj->is", local_axes(np.arctan2(y, x), np.arcsin(z.clip(-1, 1)))[:, :2], space)
@@ -57,16 +52,16 @@ def ellipsoids(store: RunStore) -> dict[str, dict[str, Floats]]:
     }
 
 
-def star_densities(store: RunStore, rows: Integers) -> Floats:
-    """(star, age bin): the probabilities of the ages of the sorted `rows`, under the mixture."""
-    blend, births = stored_blend(store)
+def star_densities(store: RunStore, rows: Integers, stored: tuple[Blend, Floats] | None = None) -> Floats:
+    """(star, age bin): the probabilities of the ages of the sorted `rows`, under the mixture of `stored_blend`."""
+    blend, births = stored or stored_blend(store)
     sample = read_sample(store.as_pooled(POPULATION), np.asarray(rows), blend.galaxy)
     return np.concatenate([blend.posteriors(piece, births)[0] for piece in sample.pieces()])
 
 
 def stored_blend(store: RunStore) -> tuple[Blend, Floats]:
     """The components as they were pooled, and some draws of their births, (draw, column)."""
-    found, pooled = store.populations()[POPULATION], np.flatnonzero(np.isfinite(_array(store, "stars/p_thin")))
+    found, pooled = store.populations()[POPULATION], some_pooled(store, POPULATION)
     options = PoolOptions.from_dict(found["options"] | {"galaxy": found["constants"]})
     blend = blend_for(store.as_pooled(POPULATION).physics.model, options, helium_fraction(store, pooled))
     return blend, thinned(_array(store, "births"), PRIORS).astype(float)

@@ -12,8 +12,10 @@ from hierwd_hpc.population.selection import MAGNITUDES, Pooling, white_dwarfs_pe
 from hierwd_hpc.population.shapes import columns_of
 from hierwd_hpc.store import RunStore, components
 from hierwd_hpc.store.priors import stored_prior
-from hierwd_hpc.store.samples import helium_fraction, read_motions
+from hierwd_hpc.store.samples import helium_fraction, read_motions, some_pooled
 from hierwd_hpc.support.arrays import Floats, Integers
+
+_EDGES = np.arange(-20, 40.1, 0.25)  # absolute magnitudes
 
 
 def luminosity_function(store: RunStore, name: str) -> dict[str, Any] | None:
@@ -22,21 +24,18 @@ def luminosity_function(store: RunStore, name: str) -> dict[str, Any] | None:
     `band` is the survey's, or else the one that most stars have. The model's counts add up to the stars that have it,
     and are not blurred by their errors. None if the run has no photometry or no model.
     """
-    ages, bands = store.population_array(name, "stars/log_age_p50"), store.attrs["bands"]
-    if ages is None or not bands or store.model is None:
+    bands = store.attrs["bands"]
+    if store.population_array(name, "stars/log_age_p50", slice(1)) is None or not bands or store.model is None:
         return None
-    rows, physics = np.flatnonzero(np.isfinite(ages)), store.as_pooled(name).physics
+    rows, physics = some_pooled(store, name), store.as_pooled(name).physics
     survey = survey_of(PoolOptions.from_dict(store.populations()[name]["options"]))
-    mag = store.read("observed_data/mag")[rows]
-    having = np.isfinite(mag).sum(axis=0) + 0.5 * (np.array(bands) == "gaia_g")
+    mags = (store.read("observed_data/mag", block)[places] for block, places in store.by_block(rows))
+    having = sum(np.isfinite(mag).sum(axis=0) for mag in mags) + 0.5 * (np.array(bands) == "gaia_g")
     band = survey.band if survey else bands[int(having.argmax())]
     if band not in bands:
         return None
-    fits = {key: values[rows] for key, values in store.summary().items() if key in ("teff_p50", "distmod_mean")}
-    av = np.nan_to_num(np.concatenate([store.stars(block, extra=False).av for block in store.blocks])[rows])
-    dust = av * physics.extinction_ratios(np.log10(fits["teff_p50"]), (band,))[:, 0]
-    absolute = mag[:, bands.index(band)] - fits["distmod_mean"] - dust
-    if not (absolute := absolute[np.isfinite(absolute)]).size:
+    counts = sum(np.histogram(_absolute(store, name, block, band), _EDGES)[0] for block in store.blocks)
+    if not (total := int(np.sum(counts))):
         return None
 
     if name == components.POPULATION:
@@ -48,12 +47,23 @@ def luminosity_function(store: RunStore, name: str) -> dict[str, Any] | None:
         if store.population_array(name, "ages/selection") is None:  # the population is then of white dwarfs
             births = births / np.maximum(per_birth.sum(axis=1), 1e-12)
         model = {"all": births @ per_birth * (survey.share_seen(MAGNITUDES) if survey else 1)}
-    step = 0.25 if len(absolute) > 2000 else 0.5 if len(absolute) > 100 else 1.0
-    edges = step * np.arange(np.floor(absolute.min() / step), np.floor(absolute.max() / step) + 4)
-    scale = len(absolute) / sum(each.sum() for each in model.values())
+    merged = 1 if total > 2000 else 2 if total > 100 else 4
+    counts = np.reshape(counts, (-1, merged)).sum(axis=1)
+    first, last = np.flatnonzero(counts)[[0, -1]]
+    edges = _EDGES[::merged][first : last + 4]
+    scale = total / sum(each.sum() for each in model.values())
     upper_ends = MAGNITUDES + (MAGNITUDES[1] - MAGNITUDES[0]) / 2
     expected = {label: scale * np.diff(np.interp(edges, upper_ends, np.cumsum(each))) for label, each in model.items()}
-    return {"band": band, "edges": edges, "observed": np.histogram(absolute, edges)[0], "model": expected}
+    return {"band": band, "edges": edges, "observed": counts[first : last + 3], "model": expected}
+
+
+def _absolute(store: RunStore, name: str, block: int, band: str) -> Floats:
+    """The magnitudes of a block's pooled stars."""
+    stars, fits = store.stars(block, extra=False), store.summary(block)
+    pooled = np.isfinite(np.asarray(store.population_array(name, "stars/log_age_p50", store.rows(block))))
+    ratio = store.physics.extinction_ratios(np.log10(fits["teff_p50"][pooled]), (band,))[:, 0]
+    mag = stars.mag[pooled, stars.bands.index(band)]
+    return mag - fits["distmod_mean"][pooled] - np.nan_to_num(stars.av[pooled]) * ratio
 
 
 def _of_components(store: RunStore, rows: Integers, band: str) -> dict[str, Floats]:

@@ -5,6 +5,8 @@ import numpy as np
 from hierwd_hpc.population.blend import Sample
 from hierwd_hpc.population.galaxy.constants import Galaxy
 from hierwd_hpc.population.galaxy.motions import Motions, gravitational_redshift
+from hierwd_hpc.stars.chains import evenly
+from hierwd_hpc.stars.fits import SUMMARY
 from hierwd_hpc.stars.native.rows import Rows
 from hierwd_hpc.stars.photometry import MOTION, SCALARS
 from hierwd_hpc.store import RunStore
@@ -12,6 +14,7 @@ from hierwd_hpc.support.arrays import Integers
 from hierwd_hpc.support.errors import InputError
 
 _MOTION = "observed_data/motion"
+_ENOUGH, _AT_ONCE = 20_000, 2**18  # stars
 _NEEDED = ("ra", "dec", "pmra", "pmdec")
 
 
@@ -26,8 +29,7 @@ def read_sample(store: RunStore, rows: Integers, galaxy: Galaxy | None) -> Sampl
 
 def read_motions(store: RunStore, rows: Integers, galaxy: Galaxy) -> Motions:
     """At the fitted distances. A star with a spectrum and no photometry has none, and takes its parallax's."""
-    summaries = [(store.summary(block), places) for block, places in store.by_block(rows)]
-    fits = {name: np.concatenate([each[name][places] for each, places in summaries]) for name in summaries[0][0]}
+    fits = dict(zip(SUMMARY, _read(store, "stars/summary", rows).T.astype(float), strict=True))
     known = dict(zip(SCALARS, _read(store, "observed_data/known", rows).T, strict=True))
     parallax = known["parallax"] - store.physics.model.parallax_zero_point
     parallax[~(parallax > 3 * known["parallax_err"])] = np.nan
@@ -44,6 +46,16 @@ def helium_fraction(store: RunStore, rows: Integers) -> float:
     """Rounded, so that the order of the rows cannot matter."""
     chances = np.concatenate([store.summary(block)["p_helium"][places] for block, places in store.by_block(rows)])
     return round(float(np.nan_to_num(chances).mean()), 3)
+
+
+def some_pooled(store: RunStore, name: str) -> Integers:
+    """The rows of all the stars of a population or, of very many, an even sample."""
+    share, rows = _ENOUGH / store.populations()[name]["stars"], []
+    for start in range(0, len(store), _AT_ONCE):
+        ages = store.population_array(name, "stars/log_age_p50", slice(start, start + _AT_ONCE))
+        pooled = start + np.flatnonzero(np.isfinite(np.asarray(ages)))
+        rows.append(pooled[evenly(len(pooled), int(np.ceil(share * len(pooled))))])
+    return np.concatenate(rows)
 
 
 def require_motions(motion: np.ndarray | None, source: object) -> None:

@@ -75,9 +75,8 @@ def test_the_store_gives_back_what_figures_need(galaxy):
     rows = np.array([3, 900, 1500])
     means = components.star_densities(store, rows) @ store.grid.centres
     assert means == pytest.approx(np.asarray(galaxy.table["components_log_age_mean"][rows]), abs=1e-4)
-    assert components.memberships(store)[rows, 2] == pytest.approx(np.asarray(galaxy.table["p_halo"][rows]))
     speeds = 4.74047 * np.hypot(galaxy.stars["pmra"], galaxy.stars["pmdec"]) / galaxy.stars["parallax"]
-    assert components.velocities(store)["v_tan"] == pytest.approx(speeds, rel=0.02, nan_ok=True)
+    assert components.velocities(store, np.arange(len(store)))["v_tan"] == pytest.approx(speeds, rel=0.02, nan_ok=True)
     assert components.ellipsoids(store)["halo"]["mean"][1] == -199
     counts = luminosity_function(store, "components")
     expected = sum(counts["model"].values())

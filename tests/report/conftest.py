@@ -1,9 +1,25 @@
 import numpy as np
 import pytest
+from browser import CHROMIUM, Browser
 
 import hierwd_hpc
 
 QUIET = {"workers": 1, "progress": False}
+
+
+@pytest.fixture(scope="package")
+def chromium(tmp_path_factory):
+    if CHROMIUM is None:
+        pytest.skip("there is no chromium on PATH")
+    browser = Browser(tmp_path_factory.mktemp("profile"))
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    assert not chromium.complaints()
 
 
 @pytest.fixture(scope="session")

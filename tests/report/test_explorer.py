@@ -4,29 +4,13 @@ import re
 
 import numpy as np
 import pytest
-from browser import CHROMIUM, Browser
 
 import hierwd_hpc
 from hierwd_hpc.report import columns, page, results
 from hierwd_hpc.report.run import run_page
 from hierwd_hpc.store import RunStore
 
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
-
 NAMES, SEARCH, CHOSEN = "#list td:nth-child(2)", "input[type=search]", "#star h3 span"
-
-
-@pytest.fixture(scope="module")
-def chromium(tmp_path_factory):
-    browser = Browser(tmp_path_factory.mktemp("profile"))
-    yield browser
-    browser.close()
-
-
-@pytest.fixture
-def browser(chromium):
-    yield chromium
-    assert not chromium.complaints()
 
 
 def values_shown(browser):

@@ -20,13 +20,14 @@ const CHANCES = {
   p_halo: "Halo",
 };
 
-const percent = (chance) => (Number.isFinite(chance) ? `${fixed(100 * chance)}%` : "–");
+const percent = (chance) => (Number.isFinite(chance) ? `${fixed(chance)}%` : "–");
 const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 
 function valuesOf(record) {
   const rows = Object.entries(QUANTITIES)
     .filter(([name]) => Number.isFinite(record[name]))
     .map(([name, [label, unit, decimals]]) => [`${label} (${unit})`, withErrors(record, name, decimals)]);
+  if (Number.isFinite(record.v_tan)) rows.push(["Tangential velocity (km/s)", fixed(record.v_tan)]);
   if (Number.isFinite(record.chi2) && record.n_bands) {
     rows.push([`χ² of ${record.n_bands} band${record.n_bands > 1 ? "s" : ""}`, fixed(record.chi2, 1)]);
   }
