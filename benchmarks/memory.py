@@ -6,11 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
-from astropy.table import Table
 from common import HIERWD, SHARED, measure
 
 import hierwd_hpc
-from hierwd_hpc.store import RunStore
 
 STARS = int(sys.argv[1]) if len(sys.argv) > 1 else 600_000
 READ = 360_000  # rows of each format
@@ -30,6 +28,8 @@ def peaks(folder, stars):
 
 def intake(table):
     """CPU microseconds a star to checksum, read, check and store a table. The part that is asked for has no blocks."""
+    from hierwd_hpc.store import RunStore
+
     start, out = time.process_time(), table.with_suffix(".run")
     hierwd_hpc.fit(table, out, part="100000/100000", draws=0, progress=False)
     return 1e6 * (time.process_time() - start) / len(RunStore(out))
@@ -37,6 +37,8 @@ def intake(table):
 
 def gaia_tables(folder):
     """The archive's 153 columns, repeated, in the formats that it serves."""
+    from astropy.table import Table
+
     source = SHARED / "catalogues" / "gaiadr3_archive_allcolumns.csv"
     header, *rows = source.read_bytes().splitlines(keepends=True)
     repeats, once = READ // len(rows) + 1, Table.read(source)
@@ -60,11 +62,12 @@ def gaia_tables(folder):
 def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        hierwd_hpc.fit(hierwd_hpc.simulate(10), progress=False)  # compiles and imports
+        measure([*HIERWD, "example", "--out", folder])  # compiles; not here, for a child's peak counts its parent's
         few, many = peaks(folder, STARS // 10), peaks(folder, STARS)
         print(f"{'GB at most':14} {STARS // 10:>10,} {STARS:>10,}")
         for command in few:
             print(f"{command:14} {few[command]:10.2f} {many[command]:10.2f} {many[command] / few[command]:6.2f} times")
+        hierwd_hpc.fit(hierwd_hpc.simulate(10), progress=False)  # imports
         for table in itertools.chain([folder / f"{STARS}.csv"], gaia_tables(folder) if SHARED.is_dir() else ()):
             print(f"Reading and storing {table.name}: {intake(table):.1f} CPU us a star", flush=True)
             table.unlink()

@@ -15,9 +15,9 @@ from hierwd_hpc.support.errors import InputError
 
 _KNOWN = "|".join(alias for aliases in SURVEYS.values() for alias in aliases if len(alias) > 2)
 # The last form is what pandas and TOPCAT make of a name that two joined tables share.
-_BAND = re.compile(rf"(?i).*mag.*|(.*_)?({_KNOWN}|hst).+|.*f\d{{3,4}}[wmn].*|(\w|bp|rp|ks)[_.][xy12]")
+_BAND = re.compile(rf"(?i).*mag.*|dered_.+|(.*_)?({_KNOWN}|hst).+|.*f\d{{3,4}}[wmn].*|(\w|bp|rp|ks)[_.][xy12]")
 _BAND_IF_PAIRED = re.compile(r"(?i)[^_]{2,}_[a-z]\d?|[ugrizyjhk](_\w+)?")
-_COUNT = re.compile(r"(?i)^o_|_nb_|npt$|n_obs")  # of the measurements behind a magnitude
+_NO_BAND = re.compile(r"(?i)^o_|_nb_|npt$|n_obs|log_?g")  # counts of the measurements behind a magnitude, and log g
 
 # By the letters of a name; the first that fits.
 LOOKALIKES = {
@@ -40,7 +40,7 @@ def list_other_bands(search: BandSearch) -> None:
     """Refuse a band's name that looks like a slip, and add all else that looks like a band to the unused ones."""
     columns, options = search.columns, search.options
     for column in columns.all:
-        if column in search.taken or _COUNT.search(column):
+        if column in search.taken or _NO_BAND.search(column):
             continue
         error, survey = columns.error_of(column), foreign_in(column)
         is_named = survey or _BAND.fullmatch(column) or (error and _BAND_IF_PAIRED.fullmatch(column))

@@ -132,3 +132,4 @@ def bound_names(name: str) -> Iterator[tuple[str, str]]:
         if (pattern := re.sub("med|est$|p?50", "{}", name, count=1)) != name:  # r_med_geo has r_lo_geo
             yield pattern.format(low), pattern.format(high)
     yield from ((name + word + "minus", name + word + "plus") for word in ("", "err", "error"))
+    yield name + "errm", name + "errp"

@@ -89,15 +89,14 @@ class BandSearch:
                     self._offer_named(band, column)
         free = {column: name for column, name in spellings.items() if self._may_be_band(column, name)}
         for family, members in families(free, self.columns):
-            if set(members) == {"g"} and family == "griz" and self._lacks_gaia_g():
+            if set(members) == {"g"} and family == "griz" and self._lacks_gaia_g(members["g"]):
                 family = "gaia"
             self._offer_family(family or self._gaia_or_griz(members["g"]), members)
 
-    def _lacks_gaia_g(self) -> bool:
-        """Whether the table has Gaia's colour, and so far no G to go with it."""
-        return bool(
-            self.columns.first("bprp", "grp", "gbpgrp") and not self._holder("gaia_g") and not self.options.griz
-        )
+    def _lacks_gaia_g(self, column: str) -> bool:
+        """Whether the table has Gaia's colour, and no other G to go with it."""
+        others = set(self.columns.every(*synonyms("gaia_g"), *band_names("gaia2_g"), "photgmeanflux")) - {column}
+        return bool(self.columns.first("bprp", "grp", "gbpgrp") and not (others or self.options.griz))
 
     def _is_namesake(self, column: str, band: str) -> bool:
         """Whether a column only shares its letters with a band's full name."""

@@ -54,7 +54,9 @@ class QuantitySearch:
             return replace(found, bounds=bounds, are_errors=is_named or is_small)
         if error := columns.error_of(column, KINDS[key].spellings.split()):
             return replace(found, error=error)
-        return replace(found, signal=columns.first("parallaxovererror", "rplx") if key == "parallax" else None)
+        return replace(
+            found, signal=columns.first("parallaxovererror", "rplx", "parallaxsnr") if key == "parallax" else None
+        )
 
     def _scaled(self, key: str, pair: Measured) -> Measured:
         units, column = KINDS[key].units, pair.value
