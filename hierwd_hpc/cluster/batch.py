@@ -15,7 +15,7 @@ from hierwd_hpc.cluster.keys import PrivateFolder, make_keys
 from hierwd_hpc.cluster.kinds import Batch
 from hierwd_hpc.cluster.progress import say
 from hierwd_hpc.cluster.scheduler import LOG_LEVEL, Roll, start_scheduler
-from hierwd_hpc.cluster.script import folder_option, write_script
+from hierwd_hpc.cluster.script import folder_option
 from hierwd_hpc.cluster.tasks import describe
 from hierwd_hpc.support.errors import HierwdError, InputError
 
@@ -58,8 +58,7 @@ def start_batch(config: Batch, cleanup: ExitStack, *, verbose: bool) -> tuple[Sp
         raise HierwdError(f"cannot start the scheduler: {describe(error)}. Check the cluster file") from error
     cleanup.callback(cluster.close)
 
-    addresses = network.addresses(cluster.scheduler)
-    jobs = Jobs(config.kind, lambda name: write_script(config, name, addresses, private.path, logs), private, logs)
+    jobs = Jobs(config, network.addresses(cluster.scheduler), private, logs)
     cleanup.callback(jobs.close)
     report = say if verbose else lambda message: None
     for remark in jobs.queue.remarks():

@@ -1,30 +1,31 @@
 """A run's batch jobs: their scripts, their ids and their logs."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from hierwd_hpc.cluster import queues, reach
 from hierwd_hpc.cluster.janitor import Leftovers
 from hierwd_hpc.cluster.keys import PrivateFolder
+from hierwd_hpc.cluster.kinds import Batch
 from hierwd_hpc.cluster.launcher import ENDED, UNLISTED, Area, Fault, State, end_of_log
 from hierwd_hpc.cluster.network import network_advice
 from hierwd_hpc.cluster.progress import say
-from hierwd_hpc.cluster.script import GAVE_UP, Script
+from hierwd_hpc.cluster.script import GAVE_UP, write_script
 
 _LATE = 90.0  # seconds after a submission went unanswered, within which a slow queue may yet list its job
 
 
 class Jobs:
-    """Launches workers in batch jobs. `script(name)` is the job whose workers have that name."""
+    """Launches workers in batch jobs, which look for the scheduler at its `addresses`."""
 
     longest_poll = 30.0
 
-    def __init__(self, kind: str, script: Callable[[str], Script], private: PrivateFolder, logs: Path) -> None:
-        self.noun = f"{kind.upper()} job"
-        self._script, self._private, self._logs = script, private, logs
-        _, self.queue, self.slots_per_job = script("hierwd")
+    def __init__(self, config: Batch, addresses: Sequence[str], private: PrivateFolder, logs: Path) -> None:
+        self.noun, self._private, self._logs = f"{config.kind.upper()} job", private, logs
+        self._script = lambda name: write_script(config, name, addresses, private.path, logs)
+        _, self.queue, self.slots_per_job = self._script("hierwd")
         self._left = Leftovers(self.queue, private.path.name)
         self._unanswered: set[str] = set()
         self.submitted: list[str] = []

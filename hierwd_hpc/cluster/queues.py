@@ -99,8 +99,8 @@ class Queue(ABC):
     def find(self, script: str) -> list[str]:
         """The user's jobs that were submitted from a path that holds `script`. May raise `Unanswered`."""
 
-    @abstractmethod
-    def _submission(self, script: Path) -> list[str]: ...
+    def _submission(self, script: Path) -> list[str]:
+        return [self.SUBMIT, str(script)]
 
     @abstractmethod
     def _id_in(self, output: str) -> str | None:
@@ -241,9 +241,6 @@ class Pbs(Queue):
     @property
     def _at_server(self) -> str:
         return "".join((self._directive("-q") or "").partition("@")[1:])
-
-    def _submission(self, script: Path) -> list[str]:
-        return ["qsub", str(script)]
 
     def _id_in(self, output: str) -> str | None:
         found = re.findall(rf"^({self._ID})\s*$", output, re.MULTILINE)

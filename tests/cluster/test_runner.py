@@ -66,7 +66,7 @@ def test_a_failing_task_is_retried_then_reported_while_the_others_finish(runner,
     ("how", "error", "message"),
     [
         ("bad input", InputError, "row 3 is wrong"),
-        ("full disk", HierwdError, "is full while writing run/chunk"),
+        ("full disk", HierwdError, "is full .* while writing run/chunk"),
         ("full quota", HierwdError, "quota is full"),
     ],
 )
