@@ -36,13 +36,20 @@ def require_this_release(store: BlockStore) -> None:
 
 
 def prepare_to_fill(
-    store: BlockStore, engine: Engine, runner: Runner, tell: Callable[[str], None], part: Part | None = None
+    store: BlockStore,
+    engine: Engine,
+    runner: Runner,
+    tell: Callable[[str], None],
+    part: Part | None = None,
+    *,
+    is_new: bool = False,
 ) -> list[int]:
     """The blocks that remain. If any do, the engine is compiled here, so that each local worker need not."""
     share = (part or WHOLE).share(store.blocks)
     pending = store.pending(verify=True, among=share)
     if done := len(share) - len(pending):
-        tell(f"{store.path}: {done} of {len(share)} blocks are already done")
+        when = "were fitted while the catalogue was read" if is_new and not part else "are already done"
+        tell(f"{store.path}: {done} of {len(share)} blocks {when}")
     if pending:
         require_this_release(store)
         if store.attrs["finished"]:

@@ -118,7 +118,7 @@ class Job:
     def run(self, runner: Runner) -> Summary:
         tell, overwrite = self.arguments.tell, self.arguments.overwrite
         runner.require(partial(table_checksums, self.model), table_checksums(self.model), "model tables")
-        build = partial(self._build, runner=runner)
+        build, is_new = partial(self._build, runner=runner), overwrite or kind_of(self.out) is None
         writing = RunStore.writing(self.out, self.settings, build, overwrite=overwrite, shared=bool(self.part))
         with threadpool_limits(1), writing as store:
             if damaged := store.pending(verify=True, part="inputs"):
@@ -128,7 +128,7 @@ class Job:
             self._require_room(store)
             for line in store.attrs["reading"]:
                 tell(line)
-            pending = prepare_to_fill(store, self.engine, runner, tell, self.part)
+            pending = prepare_to_fill(store, self.engine, runner, tell, self.part, is_new=is_new)
             sizes = {block: store.size_of(block) for block in pending}
             fill_blocks(store, partial(_fit_block, store, self.engine), sizes, runner, self.part)
             if self.part:

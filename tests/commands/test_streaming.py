@@ -102,3 +102,13 @@ def test_simulate_writes_in_blocks_what_it_returns_and_takes_a_surveys_name(hier
     assert list(written["name"]) == [f"sim{star:02d}" for star in range(1, 13)]
     assert len(set(written["true_teff"])) == 12
     np.testing.assert_array_equal(written["gaia_g"], returned["gaia_g"])
+
+
+def test_real_workers_begin_on_a_long_catalogue_and_give_the_same_store(hierwd, tmp_path, thorough):
+    if not thorough:
+        pytest.skip("takes half a minute: give --thorough")
+    hierwd("simulate", "--stars", 60_000, "--out", tmp_path / "stars.csv")
+    fit = ("fit", tmp_path / "stars.csv", "--draws", 2, "--method", "none", "--out")
+    hierwd(*fit, tmp_path / "one", "--workers", 1)
+    assert "were fitted while the catalogue was read" in hierwd(*fit, tmp_path / "two", "--workers", 2).err
+    assert contents(tmp_path / "one") == contents(tmp_path / "two")

@@ -160,11 +160,13 @@ def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats 
 def _beyond_limits(store: RunStore, survey: Survey | None, rows: Integers) -> list[str]:
     if survey is None:
         return []
-    fits, bands = store.summary(), store.attrs["bands"]
-    beyond = (fits["distmod_mean"] - 3 * fits["distmod_sd"])[rows] > 5 * np.log10(survey.max_distance) - 5
-    if survey.band in bands:
-        beyond |= store.read("observed_data/mag")[rows, bands.index(survey.band)] > survey.mag_limit
-    count = int(beyond.sum())
+    bands, count = store.attrs["bands"], 0
+    for block, places in store.by_block(rows):
+        fits = store.summary(block)
+        beyond = fits["distmod_mean"] - 3 * fits["distmod_sd"] > 5 * np.log10(survey.max_distance) - 5
+        if survey.band in bands:
+            beyond |= store.read("observed_data/mag", block)[:, bands.index(survey.band)] > survey.mag_limit
+        count += int(beyond[places].sum())
     return [f"{count:,} pooled stars are beyond the survey's limits, which biases the result: fit with --where"] * (
         count > 0
     )
@@ -209,7 +211,7 @@ def _outliers(store: RunStore, rows: Integers, p_member: Floats) -> dict[str, An
     """How many stars are more likely outliers than members, and the least likely members by name."""
     found = np.flatnonzero(p_member < 0.5)
     worst = found[np.argsort(p_member[found], kind="stable")][:_NAMED_OUTLIERS]
-    names = store.read("star")[rows[worst]]
+    names = [store.read("star", row // store.block_size)[row % store.block_size] for row in rows[worst].tolist()]
     stars = [{"name": name, "p_member": float(chance)} for name, chance in zip(names, p_member[worst], strict=True)]
     return {"count": len(found), "stars": stars}
 
