@@ -41,6 +41,7 @@ def hierwd(site, *arguments):
     return subprocess.run(command, capture_output=True, text=True, timeout=300)
 
 
+@slow
 def test_a_check_names_the_address_that_fails_and_still_tries_the_rest(site, here):
     reply = hierwd(site, "check-cluster", cluster_file(here, interface=None, scheduler_interface="public"), "--json")
     checks = json.loads(reply.stdout)["checks"]
