@@ -77,3 +77,7 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], anchor
+
+
+def test_only_the_page_for_contributors_names_the_folder_of_reference_data():
+    assert [page.name for page in PAGES if "../shared" in page.read_text()] == ["contributing.md"]
