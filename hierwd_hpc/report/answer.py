@@ -16,7 +16,7 @@ from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.text import counted
 
 _CAUSES = {  # of the model's error
-    "between_models": "cooling and initial masses",
+    "between_models": "the cooling tracks and initial-final mass relation",
     "cool_correction": "the cool correction",
     "kinematics": "the dispersions",
 }
@@ -76,7 +76,7 @@ def _digits(width: float, figures: int = 2) -> int:
 
 
 def _error(gyr: float) -> str:
-    return f"±{gyr:.{_digits(2 * gyr)}f} Gyr"
+    return f"±{gyr:.{max(_digits(2 * gyr), 1 + (gyr < 1))}f} Gyr"
 
 
 def _of_stars(results: Results) -> str:
@@ -84,7 +84,7 @@ def _of_stars(results: Results) -> str:
         return "No star could be fitted. The flags say why."
     if fitted.sum() == 1 and results.share == 1:
         place = int(fitted.argmax())
-        doubt = "" if results.trusted[place] else ", but its flags cast doubt on that"
+        doubt = ", but see its flags" * bool(results["flags"][place])
         return f"The age of {results['name'][place]} is {with_interval(results.ages[ALONE][:, place])}{doubt}."
     trusted = fitted & results.trusted
     ages = results.ages[ALONE][1, trusted if trusted.sum() > 1 else fitted]
@@ -124,8 +124,9 @@ def _of_model(results: Results, method: str, varied: Mapping[str, Any]) -> Fact:
         label, errors = "Model error of the halo's age", errors.get("halo", {})
     if not (parts := _by_cause(errors.get("age_gyr", {}))):
         return _command(results, label, remark, "sensitivity")
-    causes = "; ".join(f"{error:.2f} from {_CAUSES[cause]}" for cause, error in parts.items())
-    return Fact(label, _error(float(np.hypot.reduce(list(parts.values())))), f"{causes}.")
+    total = float(np.hypot.reduce(list(parts.values())))
+    causes = "; ".join(f"{error:.2g} from {_CAUSES[cause]}" for cause, error in parts.items() if error > total / 10)
+    return Fact(label, _error(total), causes and f"{causes}.")
 
 
 def _by_cause(errors: Mapping[str, float | None]) -> dict[str, float]:

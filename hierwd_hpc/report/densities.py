@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri, softmax
 
 from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.population.blend import Blend
 from hierwd_hpc.population.mixture import Mixture
 from hierwd_hpc.report.columns import ALONE
-from hierwd_hpc.store import RunStore, components
+from hierwd_hpc.report.results import Results
+from hierwd_hpc.stars.curves import AGE_SUMMARY
+from hierwd_hpc.store import components
 from hierwd_hpc.store.priors import stored_prior
 from hierwd_hpc.support.arrays import Floats, Integers
 
@@ -21,8 +24,9 @@ _FEW_STARS = 300  # a population of more is so well known that few draws of it s
 class Densities:
     """Of one method, or of ALONE. Ask only for stars that it has an age for."""
 
-    def __init__(self, store: RunStore, method: str) -> None:
-        self.store, self.method = store if method == ALONE else store.as_pooled(method), method
+    def __init__(self, results: Results, method: str) -> None:
+        self.results, self.method = results, method
+        self.store = results.store if method == ALONE else results.store.as_pooled(method)
 
     def of(self, rows: Integers) -> Floats:
         """(star, age bin), for rows in any order."""
@@ -40,7 +44,7 @@ class Densities:
 
     @cached_property
     def _prior(self) -> Mixture | None:
-        found = self.store.populations()[self.method]
+        found = self.results.populations[self.method]
         if "groups" in found:
             return None
         return stored_prior(self.store, self.method, *([200] if found["stars"] > _FEW_STARS else []))
@@ -49,20 +53,52 @@ class Densities:
     def _blend(self) -> tuple[Blend, Floats]:
         return components.stored_blend(self.store)
 
+    @cached_property
+    def _common_ages(self) -> tuple[Integers, Floats] | None:
+        """Each star's group, and the posterior of each group's one age, if they have one and all stars are at hand."""
+        results, store = self.results, self.store
+        if self.method != "fb" or "fb" not in results.groups or results.share < 1:
+            return None
+        if (options := results.populations["fb"]["options"])["tau"] != 0 or options["outliers"]:
+            return None
+        labels, groups = np.unique(results["group/fb"], return_inverse=True)
+        selection = store.population_array("fb", "ages/selection")
+        seen = 1.0 if selection is None else np.maximum(selection, 1e-9)
+        log = np.tile(np.log(store.grid.widths), (len(labels), 1))
+        for block, places in store.by_block(np.flatnonzero(results.pooled("fb"))):
+            curves = np.maximum(store.curves(block, places).astype(float), 1e-100)
+            np.add.at(log, groups[store.rows(block)][places], np.log(curves / seen))
+        return groups, softmax(log, axis=1).astype(np.float32)
+
     def _chances(self, block: int, places: Integers) -> Floats:
         store = self.store
         if self.method == components.POPULATION:
             return components.star_densities(store, store.rows(block).start + places, self._blend)
+        if self._common_ages is not None:
+            groups, chances = self._common_ages
+            return chances[groups[store.rows(block).start + places]].astype(float)
         curves = store.curves(block, places).astype(float)
         if self.method == ALONE:
             return curves * store.grid.widths / np.maximum(curves @ store.grid.widths, 1e-300)[:, None]
         if self._prior is not None:
             return self._prior.posteriors(curves)[0]
-        mean, sd = (
-            np.asarray(store.population_array(self.method, f"stars/log_age_{moment}", store.rows(block)))[places]
-            for moment in ("mean", "sd")
+        mean, sd, *quantiles = (
+            np.asarray(store.population_array(self.method, f"stars/{name}", store.rows(block)))[places]
+            for name in AGE_SUMMARY
         )
-        return with_moments(curves, store.grid, mean, sd)
+        return with_quantiles(with_moments(curves, store.grid, mean, sd), store.grid, np.column_stack(quantiles))
+
+
+def with_quantiles(chances: Floats, grid: AgeGrid, quantiles: Floats) -> Floats:
+    """The same, stretched smoothly in normal scores to have this p16, p50 and p84 of log age, (star, 3)."""
+    younger = np.cumsum(np.pad(chances, ((0, 0), (1, 0))), axis=1).clip(1e-12, 1 - 1e-12)
+    at_levels = np.array([np.interp(ages, grid.edges, each) for ages, each in zip(quantiles, younger, strict=True)])
+    scores, (low, middle, high) = ndtri(younger), ndtri(at_levels).T[..., None]
+    below, above = np.maximum(middle - low, 1e-3), np.maximum(high - middle, 1e-3)
+    blend = np.clip((scores - low) / (below + above), 0, 1)
+    blend *= blend * (3 - 2 * blend)
+    younger = ndtr((scores - middle) * ((1 - blend) / below + blend / above))
+    return np.diff(np.maximum.accumulate(younger, axis=1), axis=1)
 
 
 def with_moments(curves: Floats, grid: AgeGrid, mean: Floats, sd: Floats) -> Floats:

@@ -32,7 +32,7 @@ def ages(results: Results) -> Iterator[Plot]:
         counted = results.fitted & (results.trusted | ~results.trusted.any())
     if not len(rows := _some(results, counted & results.even, _MOST_SUMMED)):
         return
-    alone = Densities(results.store, ALONE).summed(rows) / len(rows)
+    alone = Densities(results, ALONE).summed(rows) / len(rows)
     figure, (axes,) = panels(height=3.6, width=HALF)
     whose = "The star's posterior" if len(rows) == 1 else "Stars alone"
     axes.fill_between(gyr(grid.centres), 100 * per_gyr(grid, alone), color=PALE, linewidth=0, label=whose)
@@ -42,13 +42,18 @@ def ages(results: Results) -> Iterator[Plot]:
     peak = 100 * per_gyr(grid, alone).max()
     if method:
         shown.append(_population(axes, results, method))
+    if method and results.populations[method]["options"]["tau"] == 0:
+        caption += " Blue: their age if they were born together."
+    elif method:
         caption += " Blue: the population" + ", with its 68.3% band" * ("p50" in results.populations[method]["gamma"])
         if (chance := results.store.population_array(method, "ages/selection")) is not None:
             seen = 100 * per_gyr(grid, shown[1] * chance / (shown[1] @ chance))
             axes.plot(gyr(grid.centres), seen, color=BLUE, linewidth=1, linestyle="--", label="As sampled")
             caption += ". Dashed: those of its stars that such a sample can hold"
         caption += "."
-    young, old = age_range(grid, shown, tail=0.005)
+    ranges = [age_range(grid, [alone], tail=0.08), age_range(grid, shown[-1:], tail=0.02)]
+    young, old = np.min(ranges), np.max(ranges)
+    young, old = young - 0.15 * (old - young), min(old + 0.15 * (old - young), gyr(grid.max_log_age))
     axes.set(xlim=(0 if young < 0.15 * old else young, old), ylim=(0, min(axes.get_ylim()[1], _TALLEST * peak)))
     axes.set(xlabel=AGE, ylabel="Share of stars (% per Gyr)" if len(rows) > 1 else "Probability (% per Gyr)")
     axes.locator_params(axis="x", nbins=8)
@@ -66,7 +71,7 @@ def groups(results: Results, method: str, labels: Sequence[str], name: str) -> P
     rows, owners = np.concatenate(members), np.repeat(range(len(labels)), list(map(len, members)))
     alone, pooled = np.zeros((2, len(labels), len(grid)))
     for sums, kind in ((alone, ALONE), (pooled, method)):
-        densities, waiting = Densities(results.store, kind), owners[np.argsort(rows)]
+        densities, waiting = Densities(results, kind), owners[np.argsort(rows)]
         for part in densities.parts(np.sort(rows)):
             np.add.at(sums, waiting[: len(part)], part)
             waiting = waiting[len(part) :]
@@ -83,7 +88,7 @@ def groups(results: Results, method: str, labels: Sequence[str], name: str) -> P
     axes.plot(medians[:, 1], np.arange(len(labels)) + 0.07, "o", color=INK, markersize=3, label="Median age")
     axes.set_yticks(np.arange(len(labels)) - 0.3, [literal(label, 20) for label in labels])
     axes.tick_params(axis="y", length=0)
-    limits = age_range(grid, [each for each in (*alone, *pooled) if each.any()] or [grid.widths], tail=0.02)
+    limits = age_range(grid, [each for each in pooled if each.any()] or [grid.widths], tail=0.01)
     axes.set(xlabel=AGE, xlim=limits, ylim=(len(labels) - 0.75, -0.9))
     legend(figure)
     total = len(found["groups"])
@@ -114,8 +119,10 @@ def _population(axes: Axes, results: Results, method: str) -> Floats:
     if found["options"]["selection"] != "none":  # the normal then ends at the age limits
         chances /= chances.sum(axis=1, keepdims=True)
     mean = chances.mean(axis=0)
-    if len(kept) > 1 and found["options"]["tau"] != 0:
+    is_one_age = found["options"]["tau"] == 0
+    if len(kept) > 1 and not is_one_age:
         low, high = 100 * per_gyr(grid, np.quantile(chances, QUANTILES[::2], axis=0))
         axes.fill_between(gyr(grid.centres), low, high, color=BLUE, alpha=0.25, linewidth=0)
-    axes.plot(gyr(grid.centres), 100 * per_gyr(grid, mean), color=BLUE, linewidth=1.8, label="Population")
+    label = "Their common age" if is_one_age else "Population"
+    axes.plot(gyr(grid.centres), 100 * per_gyr(grid, mean), color=BLUE, linewidth=1.8, label=label)
     return mean

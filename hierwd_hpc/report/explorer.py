@@ -34,7 +34,7 @@ class Catalogue:
         self.results, self.store, self.diagram = results, results.store, diagram
         self.method = results.leading if results.leading in results.ages else None
         self.methods = {"age": ALONE} | ({"pooled_age": self.method} if self.method else {})
-        self.densities = {name: Densities(self.store, method) for name, method in self.methods.items()}
+        self.densities = {name: Densities(results, method) for name, method in self.methods.items()}
         self.named = np.concatenate([results["row"][results.chosen], results.notable])
         self.cost = 300.0  # bytes for a star in full, as last seen
 

@@ -50,7 +50,7 @@ def mean_and_spread(results: Results, methods: Sequence[str]) -> Iterator[Plot]:
         for other in others:
             axes.axvline(results.populations[other][key]["estimate"], **line_of(other))
         axes.set(xlabel=label, ylabel="Probability per Gyr")
-        axes.locator_params(axis="x", nbins=4)
+        axes.locator_params(nbins=4)
     if joint and gamma is not None and tau is not None:
         axes, gamma, tau = each_axes[-1], gamma.ravel(), tau.ravel()
         seen = np.flatnonzero((tau <= bulk(tau)[1]) & (gamma >= bulk(gamma)[0]) & (gamma <= bulk(gamma)[1]))
@@ -211,7 +211,7 @@ def _stacked_and_expected(results: Results, method: str) -> tuple[Floats, Floats
     stacked, expected = (store.population_array(method, f"ages/{name}") for name in ("stacked", "expected"))
     if stacked is None or expected is None:
         prior, rows = stored_prior(store, method), results["row"][results.pooled(method) & results.even]
-        stacked = Densities(store, method).summed(rows)
+        stacked = Densities(results, method).summed(rows)
         expected = prior.components @ prior.mixing @ prior.weights
         expected *= len(rows) / expected.sum()
     return stacked, expected

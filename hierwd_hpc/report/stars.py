@@ -44,7 +44,7 @@ def densities(results: Results) -> Iterator[Plot]:
     of_stars: dict[int, dict[str, Floats]] = {place: {} for place in places}
     for method in results.ages:
         pooled = places[results.pooled(method)[places]]
-        for place, chance in zip(pooled, Densities(results.store, method).of(results["row"][pooled]), strict=True):
+        for place, chance in zip(pooled, Densities(results, method).of(results["row"][pooled]), strict=True):
             of_stars[place][method] = chance
     columns = min(len(places), 3 if len(places) in (5, 6, 9) else 4)
     figure, each_axes = panels(len(places), columns=columns, height=1.9, width=min(WIDTH, 2 + 2 * columns))

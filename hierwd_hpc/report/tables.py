@@ -77,8 +77,9 @@ def outliers(found: Found) -> Iterator[Table]:
 
 
 def groups(method: str, found: Found, labels: Sequence[str]) -> Iterator[Table]:
-    rows = _typeset([[label, *compared(found["groups"][label], _COMPARED)] for label in labels])
-    header = [found["options"]["by"], "Stars", *(_FIGURES[key][0] for key in _COMPARED)]
+    keys = _COMPARED if found["options"]["tau"] is None else _COMPARED[:-1]
+    rows = _typeset([[label, *compared(found["groups"][label], keys)] for label in labels])
+    header = [found["options"]["by"], "Stars", *(_FIGURES[key][0] for key in keys)]
     part = _part_of(len(rows), len(found["groups"]), "groups, the largest")
     yield Table(header, rows, f"{LOOKS[method].label}. {HOW_TO_READ} {part}")
 

@@ -149,7 +149,7 @@ def test_a_crowd_is_listed_whole_and_kept_in_part(browser, squeezed, crowd):
 
     browser.type(SEARCH, "sim235")
     star, shown = hierwd_hpc.star_table(crowd)[234], values_shown(browser)
-    assert "--star 235" in browser.each("#star")[0] and browser.each("#star small") == ["row 235, field a"]
+    assert "--star 235" in browser.each("#star")[0] and browser.each("#star small") == ["row 235, field: a"]
     assert shown["Temperature (K)"] == pytest.approx(exported(star, "teff"), rel=0.003)
     assert shown["Age pooled (Gyr)"] == pytest.approx(exported(star, "fb_age_gyr"), rel=0.02)
 

@@ -45,10 +45,20 @@ def test_band_labels_keep_their_order_and_their_distance(bands):
     assert (np.diff(across) > halves[1:] + halves[:-1]).all() and 0 < across[0] <= across[-1] < 1 and axis.ticks
 
 
+def test_both_stars_of_a_pair_have_its_posterior(tmp_path):
+    stars = hierwd_hpc.simulate(12, gamma=9.7, tau=0) | {"pair": np.arange(12) % 6}
+    hierwd_hpc.fit(stars, tmp_path / "run", draws=0, by="pair", tau=0, block_size=5, workers=1, progress=False)
+    store, table = RunStore(tmp_path / "run"), hierwd_hpc.star_table(tmp_path / "run")
+    chances = Densities(results.Results(store, []), "fb").of(np.arange(12))
+    np.testing.assert_array_equal(chances[:6], chances[6:])
+    for name, values in summarise(chances, store.grid).items():
+        np.testing.assert_allclose(values, table[name.replace("log_age", "fb_gamma")], atol=0.001)
+
+
 def test_densities_in_groups_have_the_exported_quantiles(disk_run):
     store, table = RunStore(disk_run), hierwd_hpc.star_table(disk_run)
     rows = np.flatnonzero(np.isfinite(table["eb_log_log_age_p50"]))[::-1]
-    found = summarise(Densities(store, "eb-log").of(rows), store.grid)
+    found = summarise(Densities(results.Results(store, []), "eb-log").of(rows), store.grid)
     for level in ("p16", "p50", "p84"):
         gap = found[f"log_age_{level}"] - table[f"eb_log_log_age_{level}"][rows]
         assert np.abs(gap / table["eb_log_log_age_sd"][rows]).max() < 0.05

@@ -1,17 +1,20 @@
 // The stars, from the packs that report/packs.py writes. A star is known by its index in `stars`.
 
 async function inflated(text) {
-  const letters = atob(text), bytes = new Uint8Array(letters.length);
+  const letters = atob(text),
+    bytes = new Uint8Array(letters.length);
   for (let i = 0; i < bytes.length; i++) bytes[i] = letters.charCodeAt(i);
   const stream = new Response(bytes).body.pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
 async function unpacked(pack) {
-  const planes = await inflated(pack.numbers), columns = {};
+  const planes = await inflated(pack.numbers),
+    columns = {};
   let start = 0;
   for (const [name, width] of Object.entries(pack.widths)) {
-    const size = width * pack.count, bytes = new Uint8Array(4 * size);
+    const size = width * pack.count,
+      bytes = new Uint8Array(4 * size);
     for (let plane = 0; plane < 4; plane++) for (let i = 0; i < size; i++) bytes[4 * i + plane] = planes[start++];
     columns[name] = new Float32Array(bytes.buffer);
   }
@@ -66,7 +69,8 @@ class Stars {
 
   /** All that is kept of one star, by column. */
   record(star) {
-    const { columns, widths, first, full } = this.packs[this.packOf[star]], place = star - first;
+    const { columns, widths, first, full } = this.packs[this.packOf[star]],
+      place = star - first;
     const record = { row: this.row[star], full, list: (name) => listOf(name) };
     const listOf = (name) => [...(columns[name]?.slice(place * widths[name], (place + 1) * widths[name]) ?? [])];
     for (const name in columns) if ((widths[name] ?? 1) === 1) record[name] = columns[name][place];

@@ -7,14 +7,17 @@ class Layer {
   constructor(holder, stars, choose) {
     const axes = JSON.parse(holder.dataset.axes);
     const [x, y] = axes.map(({ column, limits, ends, log }) => {
-      const place = scale(limits, ends, log), [low, high] = [Math.min(...ends), Math.max(...ends)];
+      const place = scale(limits, ends, log),
+        [low, high] = [Math.min(...ends), Math.max(...ends)];
       return stars.column(column).map((value) => (place(value) >= low && place(value) <= high ? place(value) : NaN));
     });
-    const plotted = stars.column("plotted"), names = stars.column("name");
+    const plotted = stars.column("plotted"),
+      names = stars.column("name");
     Object.assign(this, { axes, x, y, plotted: [...plotted.keys()].filter((star) => plotted[star]) });
     const tip = make("div", { class: "tip", hidden: "" });
     const onpointermove = (event) => {
-      const star = this.nearest(event), [right, low] = [x[star] > 0.5, y[star] > 0.5];
+      const star = this.nearest(event),
+        [right, low] = [x[star] > 0.5, y[star] > 0.5];
       tip.hidden = star === undefined;
       this.canvas.style.cursor = tip.hidden ? "" : "pointer";
       if (tip.hidden) return;
@@ -22,7 +25,7 @@ class Layer {
       tip.style.cssText = `${right ? "right" : "left"}: calc(${100 * (right ? 1 - x[star] : x[star])}% + 8px);
         ${low ? "bottom" : "top"}: calc(${100 * (low ? 1 - y[star] : y[star])}% + 8px)`;
     };
-    const onclick = (event) => this.nearest(event) !== undefined && choose(this.nearest(event), holder);
+    const onclick = (event) => this.nearest(event) !== undefined && choose(this.nearest(event), holder, event.clientY);
     this.canvas = make("canvas", { onpointermove, onclick, onpointerleave: () => (tip.hidden = true) });
     holder.append(this.canvas, tip);
     new ResizeObserver(() => this.draw()).observe(holder);
@@ -30,7 +33,8 @@ class Layer {
 
   nearest({ clientX, clientY }) {
     const { left, top, width, height } = this.canvas.getBoundingClientRect();
-    let best, least = REACH;
+    let best,
+      least = REACH;
     for (const star of this.found?.length <= MOST_MARKED ? this.found : this.plotted) {
       const distance = Math.hypot(left + width * this.x[star] - clientX, top + height * this.y[star] - clientY);
       if (distance < least) [best, least] = [star, distance];
@@ -39,7 +43,9 @@ class Layer {
   }
 
   draw() {
-    const { canvas, found } = this, { width, height } = canvas.getBoundingClientRect(), pen = canvas.getContext("2d");
+    const { canvas, found } = this,
+      { width, height } = canvas.getBoundingClientRect(),
+      pen = canvas.getContext("2d");
     [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
     pen.scale(devicePixelRatio, devicePixelRatio);
     const circle = (star, radius) => {
@@ -56,7 +62,12 @@ class Layer {
         pen.fill();
       }
     }
-    for (const [colour, thickness] of this.chosen === undefined ? [] : [["#fff", 5], [INK, 2]]) {
+    for (const [colour, thickness] of this.chosen === undefined
+      ? []
+      : [
+          ["#fff", 5],
+          [INK, 2],
+        ]) {
       [pen.strokeStyle, pen.lineWidth] = [colour, thickness];
       circle(this.chosen, 7);
       pen.stroke();

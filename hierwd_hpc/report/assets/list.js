@@ -9,7 +9,11 @@ function listColumns(stars) {
     return { name, label: `${label} (${unit})`, cell: (record) => withErrors(record, name, decimals) };
   };
   const chance = (name) => ({ name, label: CHANCES[name], cell: (record) => percent(record[name]), falling: true });
-  const flags = (record) => stars.flagsOf(record.flags).map((flag) => flag.name).join(", ");
+  const flags = (record) =>
+    stars
+      .flagsOf(record.flags)
+      .map((flag) => flag.name)
+      .join(", ");
   const doubt = (record) => ({ class: record.flags & stars.run.untrusted ? "doubt" : "", title: flags(record) });
   const optional = [
     text("group", stars.run.by),
@@ -26,7 +30,8 @@ function listColumns(stars) {
 
 /** Pairs of words and a test, for those tests that some stars pass and others fail. */
 function listFilters(stars) {
-  const flags = stars.column("flags"), pooled = stars.column("pooled_age");
+  const flags = stars.column("flags"),
+    pooled = stars.column("pooled_age");
   const filters = [
     ["With no flag", (star) => !flags[star]],
     ["With any flag", (star) => flags[star]],
@@ -40,10 +45,12 @@ function listFilters(stars) {
 }
 
 function whatIsKept(stars) {
-  const { total, method } = stars.run, full = stars.packs.reduce((sum, pack) => sum + pack.full * pack.count, 0);
+  const { total, method } = stars.run,
+    full = stars.packs.reduce((sum, pack) => sum + pack.full * pack.count, 0);
   const figures = `Medians, with errors to the ends of the central 68.3%.${method ? ` Pooled ages: ${method}.` : ""}`;
   if (full === total) return figures;
-  const listed = stars.count === total ? `all ${fixed(total)}` : `an even sample of ${fixed(stars.count)} of the ${fixed(total)}`;
+  const listed =
+    stars.count === total ? `all ${fixed(total)}` : `an even sample of ${fixed(stars.count)} of the ${fixed(total)}`;
   return `${figures} To stay under 15 MB, this page lists ${listed} stars with rounded figures, and keeps an even sample of
     ${fixed(full)} in full, with their fits. “hierwd report --star” adds any other, and “hierwd export” has them all.`;
 }
@@ -52,14 +59,22 @@ class List {
   /** `choose(star)` is called for a chosen row, and `found(stars)` with what a search leaves, or null for all. */
   constructor(stars, choose, found) {
     Object.assign(this, { stars, choose, found, columns: listColumns(stars), filters: listFilters(stars) });
-    const button = (text, label, pages) => make("button", { "aria-label": label, onclick: () => this.turn(pages) }, text);
+    const button = (text, label, pages) =>
+      make("button", { "aria-label": label, onclick: () => this.turn(pages) }, text);
     const placeholder = "Search by name, row, group or flag";
-    this.search = make("input", { type: "search", placeholder, "aria-label": placeholder, oninput: () => this.select() });
+    this.search = make("input", {
+      type: "search",
+      placeholder,
+      "aria-label": placeholder,
+      oninput: () => this.select(),
+    });
     const options = this.filters.map(([words]) => make("option", {}, words));
     this.filter = make("select", { "aria-label": "Which stars", onchange: () => this.select() }, options);
     [this.status, this.body] = [make("output"), make("tbody")];
     this.turners = [button("‹", "Previous page", -1), button("›", "Next page", 1)];
-    this.headings = this.columns.map((column) => make("th", {}, make("button", { onclick: () => this.sort(column) }, column.label)));
+    this.headings = this.columns.map((column) =>
+      make("th", {}, make("button", { onclick: () => this.sort(column) }, column.label)),
+    );
     const table = make("table", { id: "list" }, make("thead", {}, make("tr", {}, this.headings)), this.body);
     this.element = make(
       "div",
@@ -73,32 +88,46 @@ class List {
 
   /** A star without a value comes last in either direction. */
   sort(column) {
-    const { stars } = this, values = column.name === "row" ? stars.row : stars.column(column.name);
+    const { stars } = this,
+      values = column.name === "row" ? stars.row : stars.column(column.name);
     this.direction = column === this.sorted ? -this.direction : column.falling ? -1 : 1;
     this.sorted = column;
-    const direction = this.direction, missing = (star) => values[star] === "" || Number.isNaN(values[star]);
+    const direction = this.direction,
+      missing = (star) => values[star] === "" || Number.isNaN(values[star]);
     const inWords = Array.isArray(values) && stars.count < 50000; // which puts "WD 9" before "WD 10", but slowly
     const compare = inWords ? new Intl.Collator("en", { numeric: true }).compare : (a, b) => (a > b) - (a < b);
-    const order = (a, b) => missing(a) - missing(b) || direction * compare(values[a], values[b]) || stars.row[a] - stars.row[b];
+    const order = (a, b) =>
+      missing(a) - missing(b) || direction * compare(values[a], values[b]) || stars.row[a] - stars.row[b];
     this.order = Array.from(stars.row, (_, star) => star).sort(order);
     const state = direction > 0 ? "ascending" : "descending";
-    this.headings.forEach((heading, i) => heading.setAttribute("aria-sort", this.columns[i] === column ? state : "none"));
+    this.headings.forEach((heading, i) =>
+      heading.setAttribute("aria-sort", this.columns[i] === column ? state : "none"),
+    );
     this.select();
   }
 
   /** A star whose name or row is the very text comes first. */
   select() {
-    const { stars } = this, plain = (text) => text.toLowerCase().replaceAll("−", "-").replace(/[\s_]+/g, " ");
-    const wanted = plain(this.search.value).trim(), passes = this.filters[this.filter.selectedIndex][1];
+    const { stars } = this,
+      plain = (text) =>
+        text
+          .toLowerCase()
+          .replaceAll("−", "-")
+          .replace(/[\s_]+/g, " ");
+    const wanted = plain(this.search.value).trim(),
+      passes = this.filters[this.filter.selectedIndex][1];
     this.matches = this.order.filter(passes);
     if (wanted) {
-      const [names, ...others] = (this.texts ??= ["name", "group", "note"].filter((name, i) => !i || stars.has(name))
+      const [names, ...others] = (this.texts ??= ["name", "group", "note"]
+        .filter((name, i) => !i || stars.has(name))
         .map((name) => stars.column(name).map(plain)));
       const flagged = stars.run.flags.filter((flag) => plain(`${flag.name}|${flag.code}`).includes(wanted));
       const bits = wanted.length > 3 ? flagged.reduce((sum, flag) => sum | flag.bit, 0) : 0;
-      const flags = stars.column("flags"), row = Number(wanted.replaceAll(",", ""));
+      const flags = stars.column("flags"),
+        row = Number(wanted.replaceAll(",", ""));
       const is = (star) => names[star] === wanted || stars.row[star] === row;
-      const has = (star) => names[star].includes(wanted) || flags[star] & bits || others.some((texts) => texts[star].includes(wanted));
+      const has = (star) =>
+        names[star].includes(wanted) || flags[star] & bits || others.some((texts) => texts[star].includes(wanted));
       this.matches = this.matches.filter(is).concat(this.matches.filter((star) => !is(star) && has(star)));
     }
     this.start = 0;
@@ -114,7 +143,8 @@ class List {
 
   /** Mark a star, and turn to its page if it is among those found. */
   show(star) {
-    const place = this.matches.indexOf(star), focused = this.body.contains(document.activeElement);
+    const place = this.matches.indexOf(star),
+      focused = this.body.contains(document.activeElement);
     this.chosen = star;
     if (place >= 0) this.start = place - (place % PAGE_ROWS);
     this.draw();
@@ -122,7 +152,8 @@ class List {
   }
 
   draw() {
-    const { matches, start } = this, shown = matches.slice(start, start + PAGE_ROWS);
+    const { matches, start } = this,
+      shown = matches.slice(start, start + PAGE_ROWS);
     this.body.replaceChildren(...shown.map((star, i) => this.line(star, start + i)));
     const range = `${fixed(start + 1)} to ${fixed(start + shown.length)} of ${fixed(matches.length)}`;
     this.status.textContent = shown.length ? range : "No star matches";
@@ -139,6 +170,10 @@ class List {
       this.choose(next);
     };
     const cells = this.columns.map((column) => make("td", {}, column.cell(record)));
-    return make("tr", { tabindex: 0, "aria-selected": star === this.chosen, onclick: () => this.choose(star), onkeydown }, cells);
+    return make(
+      "tr",
+      { tabindex: 0, "aria-selected": star === this.chosen, onclick: () => this.choose(star), onkeydown },
+      cells,
+    );
   }
 }

@@ -1,6 +1,7 @@
 // Joins the list, the card and the figures. Until it has, the page shows a plain table of a few stars.
 
-const stars = await Stars.read(), card = new Card(stars);
+const stars = await Stars.read(),
+  card = new Card(stars);
 
 function choose(star, { docked = false } = {}) {
   card.dock(docked);
@@ -10,10 +11,11 @@ function choose(star, { docked = false } = {}) {
 }
 
 /** The card must not hide the point that was chosen. */
-function chooseInFigure(star, figure) {
+function chooseInFigure(star, figure, pointer) {
   choose(star, { docked: true });
   const { top, bottom } = figure.getBoundingClientRect();
-  scrollBy(0, Math.max(0, Math.min(top, bottom - card.element.getBoundingClientRect().top)));
+  const edge = card.element.getBoundingClientRect().top;
+  scrollBy(0, Math.max(0, Math.min(top, bottom - edge), pointer + 30 - edge));
 }
 
 /** `#star-7` is the star in the catalogue's seventh row. */

@@ -1,6 +1,8 @@
 // One star's two plots, as SVG: its photometry with the fit, and its age.
 
-const INK = "#1a1a1a", GREY = "#6b6b6b", BLUE = "#0072b2";
+const INK = "#1a1a1a",
+  GREY = "#6b6b6b",
+  BLUE = "#0072b2";
 
 /** From values between `limits` to places between `ends`. */
 function scale(limits, ends, log = false) {
@@ -22,7 +24,10 @@ const tickText = (value) => String(value).replace("-", "−");
 const key = (symbol, colour, text) => make("span", {}, make("span", { style: `color: ${colour}` }, symbol), ` ${text}`);
 
 function xAxis(x, [left, right], y, ticks, label) {
-  const marks = ticks.flatMap((tick) => [line(x(tick), y, x(tick), y + 4, INK), words(x(tick), y + 16, tickText(tick))]);
+  const marks = ticks.flatMap((tick) => [
+    line(x(tick), y, x(tick), y + 4, INK),
+    words(x(tick), y + 16, tickText(tick)),
+  ]);
   return [line(left, y, right, y, INK), ...marks, words((left + right) / 2, y + 31, label)];
 }
 
@@ -57,18 +62,28 @@ function bandsOf(record, run) {
 }
 
 function fluxPlot(bands, run) {
-  const across = [52, 452], above = [158, 26], below = [216, 168];
+  const across = [52, 452],
+    above = [158, 26],
+    below = [216, 168];
   const used = bands.filter((band) => !band.set_aside);
-  const highest = (some) => Math.max(...some.flatMap((band) => [band.observed + band.error, band.fit || 0]), 1e-12);
-  const top = 1.08 * Math.min(highest(bands), 2.5 * highest(used)); // a wild band must not flatten the others
-  const bottom = Math.max(Math.min(0, ...bands.map((band) => band.observed - band.error)), -top);
+  // Neither a wild band nor a huge error may flatten the others.
+  const typical = Math.max(...used.map((band) => band.fit || band.observed), 1e-12);
+  const bar = (band) => Math.min(band.error, 0.3 * typical);
+  const top = 1.08 * Math.min(Math.max(typical, ...bands.map((band) => band.observed + bar(band))), 2.5 * typical);
+  const bottom = Math.max(Math.min(0, ...bands.map((band) => band.observed - bar(band))), -top);
   const [unit, size] = top < 0.001 ? ["nJy", 1e6] : top < 1 ? ["µJy", 1e3] : top < 1000 ? ["mJy", 1] : ["Jy", 1e-3];
   const largest = Math.max(...bands.map((band) => Math.abs(band.residual) || 0));
   const reach = Math.min(Math.max(1.2 * largest, 3.5), run.widest_residual);
-  const x = scale(run.axis.limits, across, true), ofResidual = scale([-reach, reach], below);
+  const x = scale(run.axis.limits, across, true),
+    ofResidual = scale([-reach, reach], below);
   const ofFlux = scale([bottom * size, top * size], above);
   const y = (flux) => ofFlux(size * Math.min(Math.max(flux, bottom), top));
-  const band2 = { x: across[0], y: ofResidual(2), width: across[1] - across[0], height: ofResidual(-2) - ofResidual(2) };
+  const band2 = {
+    x: across[0],
+    y: ofResidual(2),
+    width: across[1] - across[0],
+    height: ofResidual(-2) - ofResidual(2),
+  };
   const marks = [
     make("svg:rect", { ...band2, fill: "#f0f0f0" }),
     line(across[0], ofResidual(0), across[1], ofResidual(0), GREY, { "stroke-width": 0.7 }),
@@ -78,7 +93,9 @@ function fluxPlot(bands, run) {
     ...yAxis(ofResidual, below, across[0], reach > 6 ? [-5, 0, 5] : [-3, 0, 3], "Residual (σ)"),
   ];
   for (const band of bands) {
-    const at = x(band.microns), named = scale([0, 1], across)(band.across), fitted = Number.isFinite(band.fit);
+    const at = x(band.microns),
+      named = scale([0, 1], across)(band.across),
+      fitted = Number.isFinite(band.fit);
     let title = `${band.survey} ${band.name}: ${(size * band.observed).toPrecision(3)}`;
     title += ` ± ${Number((size * band.error).toPrecision(2))} ${unit}`;
     if (fitted) title += `, ${fixed(band.residual, 1)} σ from the fit${band.set_aside ? ", set aside" : ""}`;
@@ -86,13 +103,16 @@ function fluxPlot(bands, run) {
       words(named, 11, band.name, { fill: band.colour, "font-size": 11.5 * run.axis.text_scale }),
       line(named, 16, at, above[1], "#c9c9c9"),
       fitted && make("svg:rect", { x: at - 5, y: y(band.fit) - 5, width: 10, height: 10, fill: "none", stroke: GREY }),
-      band.reach.length && line(x(band.reach[0]), y(band.observed), x(band.reach[1]), y(band.observed), band.colour, { opacity: 0.3 }),
+      band.reach.length &&
+        line(x(band.reach[0]), y(band.observed), x(band.reach[1]), y(band.observed), band.colour, { opacity: 0.3 }),
       line(at, y(band.observed - band.error), at, y(band.observed + band.error), band.colour),
       point(at, y(band.observed), band, title),
       fitted && point(at, ofResidual(Math.min(Math.max(band.residual, -reach), reach)), band, title),
     );
   }
-  const keys = [...new Map(bands.map((band) => [band.survey, band.colour]))].map(([name, colour]) => key("●", colour, name));
+  const keys = [...new Map(bands.map((band) => [band.survey, band.colour]))].map(([name, colour]) =>
+    key("●", colour, name),
+  );
   keys.push(bands.some((band) => band.fit) && key("□", GREY, "Best fit"));
   keys.push(used.length < bands.length && key("✕", GREY, "Set aside"));
   return plot("fluxes", "The star's fluxes, its best fit and the residuals", 460, marks, keys);
@@ -101,33 +121,53 @@ function fluxPlot(bands, run) {
 /** Pairs of age and probability per Gyr. */
 function densityOf(record, name, run) {
   let bin = 0;
-  const heights = record.list(`${name}_heights`), ages = record.list(`${name}_steps`).map((step) => run.ages[(bin += step)]);
-  const area = ages.reduce((sum, age, i) => (i ? sum + ((age - ages[i - 1]) * (heights[i] + heights[i - 1])) / 2 : 0), 0);
+  const heights = record.list(`${name}_heights`),
+    ages = record.list(`${name}_steps`).map((step) => run.ages[(bin += step)]);
+  const area = ages.reduce(
+    (sum, age, i) => (i ? sum + ((age - ages[i - 1]) * (heights[i] + heights[i - 1])) / 2 : 0),
+    0,
+  );
   return area ? ages.map((age, i) => [age, heights[i] / area]) : [];
 }
 
 function agePlot(record, run) {
-  const kinds = [{ name: "age", label: "Alone", colour: GREY }, { name: "pooled_age", label: "Pooled", colour: BLUE }];
-  const shown = kinds.filter(({ name }) => Number.isFinite(record[name])).map((kind) => {
-    const median = record[kind.name], ends = [median - record[`${kind.name}_below`], median + record[`${kind.name}_above`]];
-    return { ...kind, median, ends, points: densityOf(record, kind.name, run) };
-  });
+  const kinds = [
+    { name: "age", label: "Alone", colour: GREY },
+    { name: "pooled_age", label: "Pooled", colour: BLUE },
+  ];
+  const shown = kinds
+    .filter(({ name }) => Number.isFinite(record[name]))
+    .map((kind) => {
+      const median = record[kind.name],
+        ends = [median - record[`${kind.name}_below`], median + record[`${kind.name}_above`]];
+      return { ...kind, median, ends, points: densityOf(record, kind.name, run) };
+    });
   if (!shown.length) return null;
   // The far tails are left out, and the spike of a population with one age may be cut off.
   const spans = shown.flatMap(({ points, ends: [low, high] }) => [
     Math.max(points[0]?.[0] ?? 0, low - 1.5 * (high - low)),
     Math.min(points.at(-1)?.[0] ?? run.ages.at(-1), high + 1.5 * (high - low)),
   ]);
-  const limits = [Math.min(...spans), Math.max(...spans, 1.001 * Math.min(...spans))], across = [52, 358], up = [216, 34];
+  const limits = [Math.min(...spans), Math.max(...spans, 1.001 * Math.min(...spans))],
+    across = [52, 358],
+    up = [216, 34];
   const peaks = shown.map(({ points }) => Math.max(0, ...points.map(([, density]) => density)));
   const top = 1.03 * Math.min(Math.max(...peaks), 8 * peaks[0]);
-  const x = scale(limits, across), y = scale([0, top], up);
+  const x = scale(limits, across),
+    y = scale([0, top], up);
   const marks = xAxis(x, across, up[0], roundTicks(limits, 6), "Age (Gyr)");
   if (top) marks.push(...yAxis(y, up, across[0], roundTicks([0, top], 5), "Probability per Gyr"));
   const frame = [across[0], up[1], across[1] - across[0], up[0] - up[1]];
-  const inside = make("svg:svg", { x: frame[0], y: frame[1], width: frame[2], height: frame[3], viewBox: frame.join(" ") });
+  const inside = make("svg:svg", {
+    x: frame[0],
+    y: frame[1],
+    width: frame[2],
+    height: frame[3],
+    viewBox: frame.join(" "),
+  });
   shown.forEach(({ colour, points, median, ends }, place) => {
-    const level = (top ? 10 : 170) + 13 * place, path = points.map(([age, density]) => `${x(age)},${y(density)}`).join(" ");
+    const level = (top ? 10 : 170) + 13 * place,
+      path = points.map(([age, density]) => `${x(age)},${y(density)}`).join(" ");
     marks.push(line(x(ends[0]), level, x(ends[1]), level, colour, { "stroke-width": 2 }));
     marks.push(make("svg:circle", { cx: x(median), cy: level, r: 3.5, fill: colour }));
     if (!points.length) return;

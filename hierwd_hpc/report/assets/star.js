@@ -31,13 +31,24 @@ function valuesOf(record) {
   if (Number.isFinite(record.chi2) && record.n_bands) {
     rows.push([`χ² of ${record.n_bands} band${record.n_bands > 1 ? "s" : ""}`, fixed(record.chi2, 1)]);
   }
-  const lines = rows.map((cells) => make("tr", {}, cells.map((cell) => make("td", {}, cell))));
+  const lines = rows.map((cells) =>
+    make(
+      "tr",
+      {},
+      cells.map((cell) => make("td", {}, cell)),
+    ),
+  );
   return make("div", {}, make("table", {}, lines));
 }
 
 function measured(record) {
-  const values = record.list("spectrum"), short = (value) => Number(value.toPrecision(5));
-  const given = [["temperature", " K"], ["log g", ""], ["mass", " M☉"]]
+  const values = record.list("spectrum"),
+    short = (value) => Number(value.toPrecision(5));
+  const given = [
+    ["temperature", " K"],
+    ["log g", ""],
+    ["mass", " M☉"],
+  ]
     .map(([label, unit], i) => values[2 * i] && `${label} ${short(values[2 * i])} ± ${short(values[2 * i + 1])}${unit}`)
     .filter(Boolean);
   return given.length ? `Measured from its spectrum: ${given.join(", ")}.` : "";
@@ -52,8 +63,14 @@ function remarksOf(record, bands, stars) {
     remark(record.note && sentence(record.note), true),
     remark(setAside.length && `Set aside, since the other bands contradict them: ${setAside.join(", ")}.`),
     remark(measured(record)),
-    remark(chances.length && `Probabilities: ${chances.map(([name, label]) => `${label.toLowerCase()} ${percent(record[name])}`).join(", ")}.`),
-    remark(!record.full && `The page has room for only these figures of this star. For its fit, write the report with --star ${record.row}.`),
+    remark(
+      chances.length &&
+        `Probabilities: ${chances.map(([name, label]) => `${label.toLowerCase()} ${percent(record[name])}`).join(", ")}.`,
+    ),
+    remark(
+      !record.full &&
+        `The page has room for only these figures of this star. For its fit, write the report with --star ${record.row}.`,
+    ),
   ];
 }
 
@@ -65,8 +82,10 @@ class Card {
   }
 
   show(star) {
-    const { run } = this.stars, record = this.stars.record(star), bands = bandsOf(record, run);
-    const where = `row ${fixed(record.row)}${record.group ? `, ${run.by} ${record.group}` : ""}`;
+    const { run } = this.stars,
+      record = this.stars.record(star),
+      bands = bandsOf(record, run);
+    const where = `row ${fixed(record.row)}${record.group ? `, ${run.by}: ${record.group}` : ""}`;
     const panels = [valuesOf(record), bands.length && fluxPlot(bands, run), agePlot(record, run)];
     this.element.replaceChildren(
       make("button", { class: "close", onclick: () => this.dock(false) }, "Close"),
