@@ -36,7 +36,7 @@ def ages(results: Results) -> Iterator[Plot]:
     figure, (axes,) = panels(height=3.6, width=HALF)
     whose = "The star's posterior" if len(rows) == 1 else "Stars alone"
     axes.fill_between(gyr(grid.centres), 100 * per_gyr(grid, alone), color=PALE, linewidth=0, label=whose)
-    caption = f"Grey: the summed posteriors of {results.of_all(len(rows), thinned=len(rows) < counted.sum())}."
+    caption = f"Grey: the summed posteriors of {results.of_all(len(rows), thinned=len(rows) < int(counted.sum()))}."
     caption = caption if len(rows) > 1 else "The posterior of the star's age, under a prior that is flat in log age."
     shown: list[Floats] = [alone]
     peak = 100 * per_gyr(grid, alone).max()
@@ -52,8 +52,8 @@ def ages(results: Results) -> Iterator[Plot]:
             caption += ". Dashed: those of its stars that such a sample can hold"
         caption += "."
     ranges = [age_range(grid, [alone], tail=0.08), age_range(grid, shown[-1:], tail=0.02)]
-    young, old = np.min(ranges), np.max(ranges)
-    young, old = young - 0.15 * (old - young), min(old + 0.15 * (old - young), gyr(grid.max_log_age))
+    young, old = float(np.min(ranges)), float(np.max(ranges))
+    young, old = young - 0.15 * (old - young), min(old + 0.15 * (old - young), float(gyr(grid.max_log_age)))
     axes.set(xlim=(0 if young < 0.15 * old else young, old), ylim=(0, min(axes.get_ylim()[1], _TALLEST * peak)))
     axes.set(xlabel=AGE, ylabel="Share of stars (% per Gyr)" if len(rows) > 1 else "Probability (% per Gyr)")
     axes.locator_params(axis="x", nbins=8)

@@ -8,8 +8,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.stats import norm
 
 import hierwd_hpc
-from hierwd_hpc.report import marks
+from hierwd_hpc.report import distribution, marks, results, sample
 from hierwd_hpc.report.style import literal, panels
+from hierwd_hpc.store import RunStore
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -33,9 +34,9 @@ def names_on(axes):
     return [label.get_text() for label in axes.get_yticklabels()]
 
 
-@pytest.mark.parametrize("results", ["halo", "disk", "lmc"])
-def test_axes_are_labelled_and_no_text_overlaps(results, request):
-    found = {name: faults(figure) for name, figure in request.getfixturevalue(results).items()}
+@pytest.mark.parametrize("kind", ["halo", "disk", "lmc"])
+def test_axes_are_labelled_and_no_text_overlaps(kind, request):
+    found = {name: faults(figure) for name, figure in request.getfixturevalue(kind).items()}
     assert found and found == {name: [] for name in found}
 
 
@@ -109,10 +110,10 @@ def test_a_stars_figures_are_of_that_star(halo, halo_run):
     )  # sdss_r, which was made a magnitude too faint
 
 
-@pytest.mark.parametrize(("results", "method"), [("halo", "fb"), ("disk", "histogram")])
-def test_the_posterior_in_gyr_agrees_with_the_summary(results, method, request):
-    found = hierwd_hpc.summary(request.getfixturevalue(f"{results}_run"))["population"][method]
-    figure = request.getfixturevalue(results)[f"{method}-posterior"]
+@pytest.mark.parametrize(("kind", "method"), [("halo", "fb"), ("disk", "histogram")])
+def test_the_posterior_in_gyr_agrees_with_the_summary(kind, method, request):
+    found = hierwd_hpc.summary(request.getfixturevalue(f"{kind}_run"))["population"][method]
+    figure = request.getfixturevalue(kind)[f"{method}-posterior"]
     for axes, key in zip(figure.axes, ("mean_age_gyr", "sd_age_gyr"), strict=False):
         density, edges, _ = axes.patches[0].get_data()
         below = np.cumsum(np.pad(density * np.diff(edges), (1, 0)))
@@ -159,6 +160,16 @@ def test_a_large_run_shows_a_few_stars_and_the_chosen_one(disk):
     assert len(set(names)) == 24 and "sim17" in names
     titles = [axes.get_title() for axes in disk["densities"].axes]
     assert len(titles) == 12 and "sim17" in titles
+
+
+def test_the_figures_of_a_sample_say_that_it_is_one(disk_run, monkeypatch):
+    monkeypatch.setattr(results, "MOST_POINTS", 45)
+    monkeypatch.setattr(distribution, "_MOST_SUMMED", 20)
+    found = results.Results(RunStore(disk_run), [])
+    (ages,), (masses,) = distribution.ages(found), sample.mass_temperature(found)
+    assert "20 stars (an even sample of 90)" in ages.caption
+    points = sum(len(line.get_xdata()) for line in masses.figure.axes[0].lines)
+    assert abs(points - 45) <= 2 and f"{points} stars (an even sample of 90)" in masses.caption
 
 
 def test_a_cloud_of_any_size_is_a_bounded_bitmap():
