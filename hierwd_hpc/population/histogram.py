@@ -50,7 +50,7 @@ def fit_histogram(curves: Curves, population: HistogramPopulation, *, seed: int)
 
 
 def histogram_of(shape: Steps, steps: Floats, grid: AgeGrid, diagnostics: dict[str, Any]) -> Pooled:
-    """The population, without its stars, from draws of the steps, (chain, draw, step)."""
+    """The population, without its stars, from draws of the shape's parameters, (chain, draw, step)."""
     components, widths, per_gyr = even_births(grid, shape.edges), np.diff(shape.edges), rates(shape, steps)
     born, centres = per_gyr.reshape(-1, len(widths)) * widths, grid.centres - 9
     mean = born @ (centres @ components)

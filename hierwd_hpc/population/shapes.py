@@ -17,6 +17,7 @@ from hierwd_hpc.support.arrays import Floats
 
 LEAST_TAU = 0.01  # dex; the bins cannot tell a smaller spread from none
 _FREEDOM = 4.0  # of the Student's t
+_LONG_STEP = 2.0
 _LOGISTIC_PRECISION = 3 / np.pi**2  # of the logit of a flat prior
 _FEWEST_BIRTHS = 1e-12
 
@@ -29,7 +30,11 @@ def even_births(grid: AgeGrid, edges: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """A birth rate for each bin. The parameters are the steps in its log, each with a Student's t as its prior."""
+    """A birth rate for each bin. Each step in its log has a Student's t as its prior.
+
+    The parameters are those steps, with the long ones shortened by an arcsinh. A chain would otherwise be lost for
+    long in the tail of an empty bin.
+    """
 
     edges: Floats  # Gyr
     smoothness: float  # the typical step between bins 1 Gyr apart
@@ -38,20 +43,22 @@ class Steps:
     def start(self) -> Floats:
         return np.zeros(len(self.edges) - 2)
 
-    def births(self, steps: Floats) -> Floats:
-        log_rates = np.zeros((*steps.shape[:-1], len(self.edges) - 1))
-        np.cumsum(steps, axis=-1, out=log_rates[..., 1:])
+    def births(self, point: Floats) -> Floats:
+        log_rates = np.zeros((*point.shape[:-1], len(self.edges) - 1))
+        np.cumsum(_LONG_STEP * np.sinh(point / _LONG_STEP), axis=-1, out=log_rates[..., 1:])
         return np.exp(log_rates - log_rates.max(axis=-1, keepdims=True)) * self._widths
 
-    def pullback(self, steps: Floats, by_log_births: Floats) -> Floats:
-        return -np.cumsum(by_log_births, axis=-1)[..., :-1]
+    def pullback(self, point: Floats, by_log_births: Floats) -> Floats:
+        return -np.cumsum(by_log_births, axis=-1)[..., :-1] * np.cosh(point / _LONG_STEP)
 
-    def log_prior(self, steps: Floats) -> tuple[Floats, Floats]:
+    def log_prior(self, point: Floats) -> tuple[Floats, Floats]:
+        steps, stretch = _LONG_STEP * np.sinh(point / _LONG_STEP), np.cosh(point / _LONG_STEP)
         width = _FREEDOM * self._variances + steps**2
-        return -(_FREEDOM + 1) / 2 * np.log(width).sum(axis=-1), -(_FREEDOM + 1) * steps / width
+        value = (np.log(stretch) - (_FREEDOM + 1) / 2 * np.log(width)).sum(axis=-1)
+        return value, steps * (1 / (_LONG_STEP**2 * stretch) - (_FREEDOM + 1) * stretch / width)
 
-    def prior_precision(self, steps: Floats) -> Floats:
-        return 1 / (self._variances + steps**2 / _FREEDOM)
+    def prior_precision(self, point: Floats) -> Floats:
+        return 1 / (self._variances + point**2 / _FREEDOM)
 
     @cached_property
     def _widths(self) -> Floats:
