@@ -164,8 +164,9 @@ class Posterior:
         summary["diagnostics"] = {"numerical_error": error}
         gamma, tau = _lattice_draws(self.fine)
         arrays = {"gamma": (("chain", "draw"), gamma[None]), "tau": (("chain", "draw"), tau[None])}
-        nodes = np.meshgrid(*(axis.nodes for axis in self.nodes.axes[:2]), indexing="ij")
-        weights = self.nodes.weights
+        # With tau fixed at 0, the stars' posteriors would be a comb of the coarse nodes.
+        grid = self.fine if self.population.tau is not None and not self.population.outliers else self.nodes
+        nodes, weights = np.meshgrid(*(axis.nodes for axis in grid.axes[:2]), indexing="ij"), grid.weights
         return (
             summary,
             arrays,
