@@ -23,8 +23,8 @@ from hierwd_hpc.support.errors import InputError
 _NORMAL_BINS = 128  # even in the fourth root of age: 0.012 dex at 12 Gyr
 
 
-def blend_for(model: Model, options: PoolOptions, helium_fraction: float) -> Blend:
-    grid, pooling = load_physics(model).grid, Pooling(helium_fraction, bool(options.keep_flagged))
+def blend_for(model: Model, options: PoolOptions, helium_odds: float) -> Blend:
+    grid, pooling = load_physics(model).grid, Pooling(helium_odds, bool(options.keep_flagged))
     window = Window(survey_of(options), options.min_proper_motion or 0.0, options.min_v_tan or 0.0)
     if options.population == "normal":
         limits = grid.min_log_age, grid.max_log_age

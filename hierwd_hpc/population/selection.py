@@ -66,17 +66,15 @@ class Survey:
 class Pooling(NamedTuple):
     """Which white dwarfs are among the pooled stars."""
 
-    helium_fraction: float
+    helium_odds: float  # of their atmospheres, over the odds that the model gives at each Teff; 0 if all are hydrogen
     keep_flagged: bool = False  # and so those whose mass is off the tables
 
 
 def selection_function(
-    physics: Physics, helium_fraction: float, survey: Survey | None = None, *, keep_flagged: bool = False
+    physics: Physics, helium_odds: float, survey: Survey | None = None, *, keep_flagged: bool = False
 ) -> Floats:
     """(age bin,) with a peak of 1. A survey's extinction and the errors of its magnitudes are left out."""
-    by_magnitude = white_dwarfs_per_birth(
-        physics, Pooling(helium_fraction, keep_flagged), survey.band if survey else None
-    )
+    by_magnitude = white_dwarfs_per_birth(physics, Pooling(helium_odds, keep_flagged), survey.band if survey else None)
     share = by_magnitude @ survey.share_seen(MAGNITUDES) if survey else by_magnitude[:, 0]
     return ease_onset(share / share.max(), physics)
 
@@ -115,15 +113,14 @@ def _by_magnitude(
     """(age, magnitude), from a `number` of stars at each (age, step), which have each `wd_mass` equally often."""
     width = len(MAGNITUDES) if band else 1
     found, first = np.zeros(len(number) * width), width * np.arange(len(number))[:, None]
-    for helium, share in enumerate((1 - pooling.helium_fraction, pooling.helium_fraction)):
-        if not share:
-            continue
+    for helium in range(2 if pooling.helium_odds else 1):
         log_teff, atmosphere = physics.cooling[helium].log_teff(wd_mass, cooling_age), physics.atmospheres[helium]
+        odds = pooling.helium_odds * odds_of(physics.helium_share(log_teff))
         lightest, heaviest = (MASSES[0], MASSES[-1]) if pooling.keep_flagged else trusted_masses(physics, helium)
         inside = np.minimum(
             np.minimum(wd_mass - lightest, heaviest - wd_mass), log_teff - np.log10(atmosphere.teff_range[0])
         )
-        weight = share / len(wd_mass) * number * ndtr(inside / _EDGE)
+        weight = (odds if helium else 1) / (1 + odds) / len(wd_mass) * number * ndtr(inside / _EDGE)
         if band is None:
             found += weight.sum(axis=(0, 2))
             continue
@@ -132,6 +129,12 @@ def _by_magnitude(
         for side, part in enumerate((1 - fainter, fainter)):
             found += np.bincount((first + place + side).ravel(), (weight * part).ravel(), len(found))
     return found.reshape(len(number), width)
+
+
+def odds_of(share: Floats) -> Floats:
+    """Finite, and above 0."""
+    share = np.clip(share, 1e-6, 1 - 1e-6)
+    return share / (1 - share)
 
 
 def ease_onset(share: Floats, physics: Physics) -> Floats:

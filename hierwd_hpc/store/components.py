@@ -13,7 +13,7 @@ from hierwd_hpc.population.histogram import BAND
 from hierwd_hpc.population.joint import PRIORS
 from hierwd_hpc.population.options import PoolOptions
 from hierwd_hpc.store import RunStore
-from hierwd_hpc.store.samples import helium_fraction, read_motions, read_sample, some_pooled
+from hierwd_hpc.store.samples import helium_odds, read_motions, read_sample, some_pooled
 from hierwd_hpc.support.arrays import Floats, Integers
 
 POPULATION = "components"  # its name in the store
@@ -63,7 +63,7 @@ def stored_blend(store: RunStore) -> tuple[Blend, Floats]:
     """The components as they were pooled, and some draws of their births, (draw, column)."""
     found, pooled = store.populations()[POPULATION], some_pooled(store, POPULATION)
     options = PoolOptions.from_dict(found["options"] | {"galaxy": found["constants"]})
-    blend = blend_for(store.as_pooled(POPULATION).physics.model, options, helium_fraction(store, pooled))
+    blend = blend_for(store.as_pooled(POPULATION).physics.model, options, helium_odds(store, pooled))
     return blend, thinned(_array(store, "births"), PRIORS).astype(float)
 
 

@@ -12,7 +12,7 @@ from hierwd_hpc.population.selection import MAGNITUDES, Pooling, white_dwarfs_pe
 from hierwd_hpc.population.shapes import columns_of
 from hierwd_hpc.store import RunStore, components
 from hierwd_hpc.store.priors import stored_prior
-from hierwd_hpc.store.samples import helium_fraction, read_motions, some_pooled
+from hierwd_hpc.store.samples import helium_odds, read_motions, some_pooled
 from hierwd_hpc.support.arrays import Floats, Integers
 
 _EDGES = np.arange(-20, 40.1, 0.25)  # absolute magnitudes
@@ -43,7 +43,7 @@ def luminosity_function(store: RunStore, name: str) -> dict[str, Any] | None:
     else:
         prior = stored_prior(store, name)
         births = prior.components @ (prior.mixing @ prior.weights)
-        per_birth = white_dwarfs_per_birth(physics, Pooling(helium_fraction(store, rows)), band)
+        per_birth = white_dwarfs_per_birth(physics, Pooling(helium_odds(store, rows)), band)
         if store.population_array(name, "ages/selection") is None:  # the population is then of white dwarfs
             births = births / np.maximum(per_birth.sum(axis=1), 1e-12)
         model = {"all": births @ per_birth * (survey.share_seen(MAGNITUDES) if survey else 1)}

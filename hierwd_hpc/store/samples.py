@@ -5,6 +5,7 @@ import numpy as np
 from hierwd_hpc.population.blend import Sample
 from hierwd_hpc.population.galaxy.constants import Galaxy
 from hierwd_hpc.population.galaxy.motions import Motions, gravitational_redshift
+from hierwd_hpc.population.selection import odds_of
 from hierwd_hpc.stars.chains import evenly
 from hierwd_hpc.stars.fits import SUMMARY
 from hierwd_hpc.stars.native.rows import Rows
@@ -13,7 +14,7 @@ from hierwd_hpc.store import RunStore
 from hierwd_hpc.support.arrays import Integers
 from hierwd_hpc.support.errors import InputError
 
-_MOTION = "observed_data/motion"
+_MOTION, _KNOWN = "observed_data/motion", "observed_data/known"
 _ENOUGH, _AT_ONCE = 20_000, 2**18  # stars
 _NEEDED = ("ra", "dec", "pmra", "pmdec")
 
@@ -22,7 +23,7 @@ def read_sample(store: RunStore, rows: Integers, galaxy: Galaxy | None) -> Sampl
     """Of the sorted `rows`. Their motions are read only for a `galaxy`."""
     each = [store.white_dwarfs(block, places) for block, places in store.by_block(rows)]
     starts = np.cumsum(np.concatenate([[0], *(some.counts for some in each)]))
-    known = dict(zip(SCALARS, _read(store, "observed_data/known", rows).T, strict=True))
+    known = dict(zip(SCALARS, _read(store, _KNOWN, rows).T, strict=True))
     white_dwarfs = Rows(np.concatenate([some.values for some in each]), starts)
     return Sample(white_dwarfs, known["feh"], known["feh_err"], read_motions(store, rows, galaxy) if galaxy else None)
 
@@ -30,7 +31,7 @@ def read_sample(store: RunStore, rows: Integers, galaxy: Galaxy | None) -> Sampl
 def read_motions(store: RunStore, rows: Integers, galaxy: Galaxy) -> Motions:
     """At the fitted distances. A star with a spectrum and no photometry has none, and takes its parallax's."""
     fits = dict(zip(SUMMARY, _read(store, "stars/summary", rows).T.astype(float), strict=True))
-    known = dict(zip(SCALARS, _read(store, "observed_data/known", rows).T, strict=True))
+    known = dict(zip(SCALARS, _read(store, _KNOWN, rows).T, strict=True))
     parallax = known["parallax"] - store.physics.model.parallax_zero_point
     parallax[~(parallax > 3 * known["parallax_err"])] = np.nan
     distmod, sd = fits["distmod_mean"], fits["distmod_sd"]
@@ -42,10 +43,16 @@ def read_motions(store: RunStore, rows: Integers, galaxy: Galaxy) -> Motions:
     return Motions.of(_read(store, _MOTION, rows), distmod, sd, redshift)
 
 
-def helium_fraction(store: RunStore, rows: Integers) -> float:
-    """Rounded, so that the order of the rows cannot matter."""
-    chances = np.concatenate([store.summary(block)["p_helium"][places] for block, places in store.by_block(rows)])
-    return round(float(np.nan_to_num(chances).mean()), 3)
+def helium_odds(store: RunStore, rows: Integers) -> float:
+    """That of `Pooling`. It is rounded, so that the order of the rows cannot matter."""
+    sums = np.zeros(2)
+    for block, places in store.by_block(rows):
+        fits, typed = store.summary(block), ~np.isnan(store.read(_KNOWN, block)[:, SCALARS.index("helium")])
+        # A star with no spectral type was fitted under the model's odds, so it cannot depart from them.
+        usual = np.where(typed, store.physics.helium_share(np.log10(fits["teff_p50"])), fits["p_helium"])
+        sums += np.nansum(fits["p_helium"][places]), np.nansum(usual[places])
+    found, expected = odds_of(sums / len(rows))
+    return round(float(found / expected), 3)
 
 
 def some_pooled(store: RunStore, name: str) -> Integers:

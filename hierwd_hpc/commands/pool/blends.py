@@ -54,10 +54,10 @@ def require_inputs(store: RunStore, options: PoolOptions) -> None:
 
 
 def by_blend(
-    store: RunStore, rows: Integers, options: PoolOptions, helium_fraction: float, runner: Runner, *, stars_too: bool
+    store: RunStore, rows: Integers, options: PoolOptions, helium_odds: float, runner: Runner, *, stars_too: bool
 ) -> tuple[str, Pooled]:
     """The result, and its name in the store. Without `stars_too`, the components spare a second pass."""
-    blend = blend_for(store.physics.model, options, helium_fraction)
+    blend = blend_for(store.physics.model, options, helium_odds)
     counts, doubts = _survey_motions(store, rows, blend) if options.components else ({}, ())
     stars = StoredSamples(store, rows, blend.galaxy, runner)
     fit = fit_blend(stars, blend, seed=options.seed, learn=options.learn_ifmr)

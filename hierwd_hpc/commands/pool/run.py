@@ -29,7 +29,7 @@ from hierwd_hpc.stars.flags import NOT_FITTED, count_flags, untrusted
 from hierwd_hpc.store import RunStore
 from hierwd_hpc.store.claims import claim
 from hierwd_hpc.store.run import learned_model
-from hierwd_hpc.store.samples import helium_fraction
+from hierwd_hpc.store.samples import helium_odds
 from hierwd_hpc.support.arrays import Booleans, Floats, Integers, Labelled
 from hierwd_hpc.support.errors import InputError
 from hierwd_hpc.support.options import takes
@@ -126,7 +126,7 @@ def populations_of(
         if in_small := sum(too_small.values()):
             left_out["small_group"] = in_small
     elif options.reinterprets:
-        name, pooled = by_blend(store, rows, options, helium_fraction(store, rows), runner, stars_too=stars_too)
+        name, pooled = by_blend(store, rows, options, helium_odds(store, rows), runner, stars_too=stars_too)
         results = iter([(name, pooled)])
         if not options.components:
             selection = _selection(store.under(**{**store.changes, **learned_model(pooled.summary)}), options, rows)
@@ -153,7 +153,7 @@ def _selection(store: RunStore, options: PoolOptions, rows: Integers) -> Floats 
     if options.selection == "none" or store.model is None:
         return None
     return selection_function(
-        store.physics, helium_fraction(store, rows), survey_of(options), keep_flagged=bool(options.keep_flagged)
+        store.physics, helium_odds(store, rows), survey_of(options), keep_flagged=bool(options.keep_flagged)
     )
 
 
