@@ -35,6 +35,11 @@ def show(rows):
     print("\n".join(columns(rows)), end="\n\n", flush=True)
 
 
+def tell(row):
+    """One row of a table that is slow to come."""
+    print(" | ".join(row), flush=True)
+
+
 def fitted(folder, stars, name="run.zarr", **options):
     hierwd_hpc.fit(stars, folder / name, draws=0, overwrite=True, **{"methods": "none"} | QUIET | options)
     return folder / name
@@ -111,39 +116,33 @@ def recovery(folder, args):
 def ellipsoids(folder, args):
     """Galaxies whose ellipsoids are not the assumed ones."""
     usual = Galaxy()
-    lags = {name: {"mean": (1.2 * each.at("mean", each.ages)).tolist()} for name, each in usual.components.items()}
-    lags = {
-        name: {"mean": dict(zip(getattr(usual, name).ages, each["mean"], strict=True))} for name, each in lags.items()
-    }
     cases = {"dispersions x 0.8": usual.hotter(0.8), "dispersions x 1.2": usual.hotter(1.2)}
     cases["no heating"] = usual.changed({"thin": {"mean": [-8.6, -20, -7.1], "dispersion": [32.4, 23, 18.1]}})
-    rows = [["the true Galaxy", *(f"{name} {each}" for each in ("age", "%") for name in NAMES), f"v_tan > {FAST}"]]
-    for label, galaxy in (cases | {"means x 1.2": usual.changed(lags)}).items():
+    tell(["the true Galaxy", *(f"{name} {each}" for each in ("age", "%") for name in NAMES), f"v_tan > {FAST}"])
+    for label, galaxy in cases.items():
         draws = []
         for seed in range(args.draws or 1):
             stars = mock(args.stars or 50_000, seed, galaxy=galaxy)
             summary = hierwd_hpc.pool(fitted(folder, stars), components=True, **SURVEY, **QUIET)
             draws.append([*offsets(summary), against(plain_cut(folder, stars)[0], AGES[2])])
-        rows.append([label, *(f"{offset:+.2f} +- {error:.2f}" for offset, error in np.mean(draws, axis=0))])
-    show(rows)
+        tell([label, *(f"{offset:+.2f} +- {error:.2f}" for offset, error in np.mean(draws, axis=0))])
 
 
 def limits(folder, args):
     """Samples cut in motion, pooled with that limit stated and without."""
     shares = (0.5, 0.35, 0.15)
-    rows = [["limit", "stated", *(f"{name} {each}" for each in ("age", "%") for name in NAMES)]]
+    tell(["limit", "stated", *(f"{name} {each}" for each in ("age", "%") for name in NAMES)])
     for name, value in (("min_proper_motion", 150.0), ("min_v_tan", 70.0)):
         run = fitted(folder, mock(args.stars or 5000, 0, {name: value}, shares=shares))
         for stated in ({name: value}, {}):
             found = offsets(hierwd_hpc.pool(run, components=True, **stated, **SURVEY, **QUIET), shares)
-            rows.append([f"{name} {value:g}", "yes" if stated else "no", *(f"{a:+.2f} +- {b:.2f}" for a, b in found)])
-    show(rows)
+            tell([f"{name} {value:g}", "yes" if stated else "no", *(f"{a:+.2f} +- {b:.2f}" for a, b in found)])
 
 
 def ifmr(folder, args):
     """Stars under an IFMR that is 0.03 Msun off the default, with each kind of population."""
     usual, masses, count = IFMRS[Model().ifmr][0], np.array([1.5, 2, 2.5, 3]), args.stars or 20_000
-    rows = [["population", "shift", *(f"at {mass:g} Msun" for mass in masses), "true age", "learned", "not learned"]]
+    tell(["population", "shift", *(f"at {mass:g} Msun" for mass in masses), "true age", "learned", "not learned"])
     for kind, shift in (("normal", 0.03), ("histogram", -0.03), ("components", -0.03)):
         true = Ifmr(usual.zams_nodes, usual.wd_nodes + shift)
         if kind == "components":
@@ -166,16 +165,24 @@ def ifmr(folder, args):
             (each["components"]["halo"] if kind == "components" else next(iter(each["population"].values())))["age_gyr"]
             for each in (learned, chosen)
         )
-        rows.append([kind, f"{shift:+}", *off, f"{age:.2f}", *(interval(each, 2) for each in ages)])
-    show(rows)
+        tell([kind, f"{shift:+}", *off, f"{age:.2f}", *(interval(each, 2) for each in ages)])
 
 
 def real(folder, args):
-    """The 100 pc stars, with the model's errors, and then with a learned IFMR."""
-    run = fitted(folder, SHARED / "catalogues" / "gaiadr3_100pc_sdss_ps1.csv", where="phot_g_mean_mag < 20.5")
-    options = {"components": True, "mag_limit": 20.5, "max_distance": 100, **QUIET}
-    hierwd_hpc.pool(run, **options)
-    print(hierwd_hpc.sensitivity(run, **QUIET), hierwd_hpc.pool(run, learn_ifmr=True, **options), sep="\n\n")
+    """The 100 pc stars with the model's errors; and with a brighter limit, fewer bands, and a learned IFMR."""
+
+    def pooled(mag_limit=20.5, learn_ifmr=False, **reading):
+        table = SHARED / "catalogues" / "gaiadr3_100pc_sdss_ps1.csv"
+        run = fitted(folder, table, where=f"phot_g_mean_mag < {mag_limit}", **reading)
+        survey = {"mag_limit": mag_limit, "max_distance": 100}
+        return hierwd_hpc.pool(run, components=True, learn_ifmr=learn_ifmr, **survey, **QUIET)
+
+    print(hierwd_hpc.sensitivity(pooled(), **QUIET), end="\n\n", flush=True)
+    for change in ({"mag_limit": 19.8}, {"bands": ["gaia"]}, {"learn_ifmr": True}):
+        found = pooled(**change)
+        figures = (interval(each[key], 3) for key in ("age_gyr", "share") for each in found["components"].values())
+        tell([str(change), str(found["stars"]["pooled"]), *figures])
+    print(found)
 
 
 def scale(folder, args):

@@ -103,6 +103,7 @@ def pool(given: Given, args: Namespace) -> None:
     """Pool the ages of a run another way, or pool chains that were fitted elsewhere.
 
     hierwd pool run.zarr --population histogram
+    hierwd pool run.zarr --components --mag-limit 20.5 --max-distance 100
     hierwd pool run.zarr --method eb-log --algorithm mcem
     hierwd pool chains/*.res --out run.zarr
     """

@@ -132,5 +132,5 @@ def _pooled(store: RunStore, method: str, found: dict, blocks: range) -> Columns
             for level in next(iter(groups.values()))[name]:
                 each = [groups[label][name][level] if label in groups else np.nan for label in labels]
                 columns[f"{name}_{level}"] = np.array(each, dtype=float)[which]
-    memberships = stored(f"p_{name}" for name in found.get("components", ()))
+    memberships = stored(f"p_{name}" for name in (*found.get("components", ()), "stray"))
     return {f"{method.replace('-', '_')}_{name}": values for name, values in columns.items()} | memberships

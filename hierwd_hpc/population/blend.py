@@ -29,6 +29,7 @@ from hierwd_hpc.stars.native.rows import Rows
 from hierwd_hpc.support.arrays import Floats, Integers
 
 _PIECE = 1024  # stars whose curves are held at once
+_NO_MOTIONS: tuple[Floats, Floats] = np.ones((1, 1)), np.zeros((1, 1))
 
 
 class Sample(NamedTuple):
@@ -62,6 +63,12 @@ Step = Callable[[Sample], tuple[Floats, Floats]]  # an array to add up over all 
 class Samples(Protocol):
     def scan(self, step: Step) -> tuple[Floats, Floats]:
         """The sum of the step's first results, and its second results joined in the stars' order."""
+
+
+class _Curves(NamedTuple):
+    of_parts: list[Floats]  # (star, age bin): the likelihood of each part and age, over a factor for each star
+    log_factor: Floats
+    motions: list[tuple[Floats, Floats]]  # each part's `Motions.likelihood`, with a peak of 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,51 +137,58 @@ class Blend:
             return window.volumes(self.galaxy, part.component)
         return window.survey.share_seen(MAGNITUDES)[None, None] if window.survey else np.ones((1, 1, 1))
 
-    def curves(self, sample: Sample) -> tuple[list[Floats], Floats]:
-        """Each part's likelihood of age, (star, age bin), over a factor for each star; and the log of that factor."""
-        curves, log_heights = [], []
-        for part in self.parts:
-            ages = interpret(sample.rows, load_physics(part.model), sample.feh, sample.feh_err)
-            curve, log_height = ages.curve.astype(float), np.maximum(ages.log_peak, -1e30)
-            if self.galaxy and part.component and sample.motions:
-                moving = sample.motions.likelihood(self.galaxy, part.component, heights=bool(self.window.survey))
-                highest = moving.max(axis=1)
-                log_height += np.log(highest)
-                if len(part.blending) > 1:
-                    curve *= (moving / highest[:, None]) @ part.blending
-            curves.append(curve)
-            log_heights.append(log_height)
-        log_factor = np.max(log_heights, axis=0)
-        for curve, log_height in zip(curves, log_heights, strict=True):
-            curve *= np.exp(np.maximum(log_height - log_factor, -200))[:, None]
-            curve += 1e-200  # a star that no part can explain then says nothing
-        return curves, log_factor
-
     def log_likelihoods(self, sample: Sample, births: Floats) -> Floats:
         """(star,) under these births in each column, before the selection."""
         found = []
         for piece in sample.pieces():
-            curves, log_factor = self.curves(piece)
-            found.append(log_factor + np.log(self._in_columns(curves) @ births))
+            curves = self._curves(piece)
+            found.append(curves.log_factor + np.log(self._in_columns(curves) @ births))
         return np.concatenate(found)
 
     def posteriors(self, sample: Sample, births: Floats) -> tuple[Floats, Floats]:
-        """Each star's probability of each age bin, and of each part, from draws of the births, (draw, column)."""
-        curves = self.curves(sample)[0]
+        """Each star's probability of each age bin; and of each part and, last, of being a stray.
+
+        `births` are draws of them, (draw, column).
+        """
+        curves = self._curves(sample)
         table = self._in_columns(curves)
         pull = (1 / (table @ births.T)) @ births / len(births)
-        of_parts = []
-        for part, curve, columns in zip(self.parts, curves, columns_of(self.shapes), strict=True):
-            curve *= pull[:, columns] @ part.bins.T
-            of_parts.append((table[:, columns] * pull[:, columns]).sum(axis=1))
-        return sum(curves[1:], curves[0]), np.column_stack(of_parts)
+        chances = np.zeros((len(table), len(self.parts) + 1))
+        for index, (part, columns) in enumerate(zip(self.parts, columns_of(self.shapes), strict=True)):
+            posterior, (moving, stray) = curves.of_parts[index], curves.motions[index]
+            posterior *= pull[:, columns] @ part.bins.T
+            chances[:, index] = (table[:, columns] * pull[:, columns]).sum(axis=1)
+            if len(part.blending) > 1:
+                chances[:, -1] += ((posterior / (moving @ part.blending)) @ part.blending.T * stray).sum(axis=1)
+            else:
+                chances[:, -1] += chances[:, index] * stray[:, 0]
+        return sum(curves.of_parts[1:], curves.of_parts[0]), chances
 
-    def _in_columns(self, curves: Sequence[Floats]) -> Floats:
-        return np.concatenate([curve @ part.bins for curve, part in zip(curves, self.parts, strict=True)], axis=1)
+    def _curves(self, sample: Sample) -> _Curves:
+        curves, log_heights, motions = [], [], []
+        for part in self.parts:
+            ages = interpret(sample.rows, load_physics(part.model), sample.feh, sample.feh_err)
+            curve, (moving, stray) = ages.curve.astype(float), _NO_MOTIONS
+            if self.galaxy and part.component and sample.motions:
+                moving, stray = sample.motions.likelihood(self.galaxy, part.component, heights=bool(self.window.survey))
+            highest = moving.max(axis=1, keepdims=True)
+            if len(part.blending) > 1:
+                curve *= (moving / highest) @ part.blending
+            curves.append(curve)
+            log_heights.append(np.maximum(ages.log_peak, -1e30) + np.log(highest[:, 0]))
+            motions.append((moving / highest, stray / highest))
+        log_factor = np.max(log_heights, axis=0)
+        for curve, log_height in zip(curves, log_heights, strict=True):
+            curve *= np.exp(np.maximum(log_height - log_factor, -200))[:, None]
+            curve += 1e-200  # a star that no part can explain then says nothing
+        return _Curves(curves, log_factor, motions)
+
+    def _in_columns(self, curves: _Curves) -> Floats:
+        return np.hstack([curve @ part.bins for curve, part in zip(curves.of_parts, self.parts, strict=True)])
 
     def _tabulate(self, sample: Sample) -> tuple[Floats, Floats]:
         """Each star's cell, and then its likelihoods."""
-        table = np.concatenate([self._in_columns(self.curves(piece)[0]) for piece in sample.pieces()])
+        table = np.concatenate([self._in_columns(self._curves(piece)) for piece in sample.pieces()])
         table = np.maximum(table / table.max(axis=1, keepdims=True), 1e-36)
         return NOTHING, np.column_stack([sample.cells, table]).astype(np.float32)
 
@@ -183,7 +197,7 @@ Case = tuple[Blend, Floats]  # a blend under one IFMR, and draws of its births, 
 
 
 def star_ages(stars: Samples, cases: Sequence[Case]) -> tuple[dict[str, Floats], Floats, Floats]:
-    """Over equally likely cases: each star's AGE_SUMMARY, its probability of each part, and the posteriors' sum."""
+    """Over equally likely cases: each star's AGE_SUMMARY, its chances of the parts, and the sum of the posteriors."""
     stacked, table = stars.scan(partial(_summarised, cases))
     return dict(zip(AGE_SUMMARY, table.T, strict=False)), table[:, len(AGE_SUMMARY) :], stacked
 

@@ -88,10 +88,11 @@ def components_of(fit: Fit) -> Pooled:
 def with_members(pooled: Pooled, stars: Samples, fit: Fit) -> Pooled:
     """Add each star's memberships, and its age under the mixture."""
     ages, chances, _ = star_ages(stars, fit.cases)
-    counts = dict(zip(NAMES, (chances > 0.5).sum(axis=0).tolist(), strict=True))
-    found = {name: each | {"members": counts[name]} for name, each in pooled.summary["components"].items()}
-    ages |= {f"p_{name}": np.clip(each, 0, 1) for name, each in zip(NAMES, chances.T, strict=True)}
-    return replace(pooled, summary=pooled.summary | {"components": found}, star_ages=ages)
+    chance = dict(zip((*NAMES, "stray"), np.clip(chances, 0, 1).T, strict=True))
+    count = {name: int((each > 0.5).sum()) for name, each in chance.items()}
+    found = {name: each | {"members": count[name]} for name, each in pooled.summary["components"].items()}
+    summary = pooled.summary | {"components": found, "strays": count["stray"]}
+    return replace(pooled, summary=summary, star_ages=ages | {f"p_{name}": each for name, each in chance.items()})
 
 
 def median_age(shape: Shape, points: Floats) -> Floats:

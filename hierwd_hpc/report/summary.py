@@ -187,6 +187,8 @@ def _components(components: Mapping[str, Any], found: Mapping[str, Any]) -> Iter
         "components", found, f"{counted(found['stars'], 'star')}, {found['with_motion']:,} with motions"
     )
     yield from columns(galaxy_text.component_rows(components), "    ")
+    if strays := found.get("strays"):
+        yield f"  Strays, too fast for any component at their age (see p_stray): {strays:,}."
     yield from _history(components["thin"]["history"], "thin disk: age / Gyr")
     yield from _checks(found)
 

@@ -18,6 +18,7 @@ from hierwd_hpc.store.luminosity import luminosity_function
 QUIET = {"workers": 1, "progress": False}
 SURVEY = {"mag_limit": 20.5, "max_distance": 100}
 AGES = {"thin": 4.505, "thick": 10**0.98, "halo": 10**1.07}
+RUNAWAY = 51
 STILL = slice(0, 50)  # stars with no motion
 
 
@@ -30,6 +31,7 @@ def galaxy(tmp_path_factory):
     stars = simulate_galaxy(1800, shares=(0.75, 0.18, 0.07), radial_velocities=0.3)
     stars["pmra"][STILL] = stars["pmdec"][STILL] = np.nan
     stars["gaia_g"][50] = stars["gaia_bp"][50] = stars["gaia_rp"][50] = np.nan
+    stars["pmra"][RUNAWAY] = 900 / 4.74 * stars["parallax"][RUNAWAY]
     run = tmp_path_factory.mktemp("galaxy") / "run.zarr"
     hierwd_hpc.fit(stars, run, draws=0, methods="none", block_size=700, **QUIET)
     summary = hierwd_hpc.pool(run, components=True, **SURVEY, **QUIET)
@@ -66,6 +68,14 @@ def test_memberships_and_ages_of_the_stars_are_calibrated(galaxy):
         np.abs(table[column] - age)[pooled].mean() for column in ("age_gyr_p50", "components_age_gyr_p50")
     )
     assert together < 0.8 * alone
+
+
+def test_a_runaway_is_named_and_keeps_its_own_age(galaxy):
+    strays = np.flatnonzero(galaxy.table["p_stray"] > 0.5)
+    assert RUNAWAY in strays and len(strays) == galaxy.summary["galaxy"]["strays"] < 4
+    assert np.nanmedian(galaxy.table["p_stray"]) < 1e-3 and np.nanmax(galaxy.table["p_stray"][STILL]) == 0
+    star = galaxy.table[RUNAWAY]
+    assert abs(star["components_log_age_mean"] - star["log_age_mean"]) < 2 * star["log_age_sd"]
 
 
 def test_the_store_gives_back_what_figures_need(galaxy):

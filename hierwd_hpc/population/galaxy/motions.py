@@ -92,22 +92,25 @@ class Motions:
         """(star, 2) km/s east and north."""
         return KM_S * self.distance[:, None] * self.proper
 
-    def likelihood(self, galaxy: Galaxy, component: Component, *, heights: bool) -> Floats:
-        """(star, own age), with a factor that is the star's own. `heights` adds the density at the star's place.
+    def likelihood(self, galaxy: Galaxy, component: Component, *, heights: bool) -> tuple[Floats, Floats]:
+        """(star, own age), with a factor that is the star's own; and the part of that in which it is a stray.
 
-        A star with no motion has only the mean of that density over the sky, at its distance.
+        `heights` adds the density at the star's place. A star with no motion has only the mean of that density over
+        the sky, at its distance.
         """
-        found, moving = np.ones((len(self.distmod), len(component.ages))), self._moving
+        found, of_strays = np.zeros((2, len(self.distmod), len(component.ages)))
+        moving = self._moving
+        there: Floats = np.ones((len(component.ages), 1, 1))
         distance = 10 ** (1 + (moving.distmod + moving.distmod_sd * _DEVIATES[:, None]) / 5)  # (node, star)
-        stray = moving._normal(distance, np.zeros(3), np.full(3, galaxy.stray_dispersion))
-        each = np.array([moving._normal(distance, *ellipsoid) for ellipsoid in component.ellipsoids])
-        each = (1 - galaxy.stray_share) * each + galaxy.stray_share * stray + 1e-100
+        own = (1 - galaxy.stray_share) * np.array([moving._normal(distance, *each) for each in component.ellipsoids])
+        stray = galaxy.stray_share * moving._normal(distance, np.zeros(3), np.full(3, galaxy.stray_dispersion)) + 1e-100
+        found[~self.known] = 1
         if heights:
-            each *= density(component, galaxy.sun_height + distance * moving.axes[:, 2, 2])
+            there = density(component, galaxy.sun_height + distance * moving.axes[:, 2, 2])
             around = np.nan_to_num(self.distance[~self.known]) * np.linspace(-31 / 32, 31 / 32, 32)[:, None]
             found[~self.known] = density(component, galaxy.sun_height + around).mean(axis=1).T
-        found[self.known] = (_WEIGHTS @ each).T
-        return found
+        found[self.known], of_strays[self.known] = ((_WEIGHTS @ (each * there)).T for each in (own + stray, stray))
+        return found, of_strays
 
     @cached_property
     def _moving(self) -> Self:

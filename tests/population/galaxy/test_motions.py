@@ -56,14 +56,14 @@ def test_odds_of_the_components_are_those_of_a_dense_integral_over_distance(star
             total += norm.pdf(deviate) * scale**2 * (own + 5e-4 * (stray - own)) / np.cosh(height / (2 * h)) ** 2 / h
         return total
 
-    thick, halo = (found.likelihood(GALAXY, each, heights=True)[star, 0] for each in (GALAXY.thick, GALAXY.halo))
+    thick, halo = (found.likelihood(GALAXY, each, heights=True)[0][star, 0] for each in (GALAXY.thick, GALAXY.halo))
     assert thick / halo == pytest.approx(integral(GALAXY.thick) / integral(GALAXY.halo), rel=1e-3)
 
 
 def test_the_thin_disk_heats_and_a_wild_velocity_says_nothing():
     stars = np.array([[30, 10, 0, 1, 0, 1, NAN, NAN]] * 4, dtype=float)
     stars[:, 2] = 0, 400, 1e5, NAN
-    slow, fast, wild, unknown = motions(stars).likelihood(GALAXY, GALAXY.thin, heights=False)
+    slow, fast, wild, unknown = motions(stars).likelihood(GALAXY, GALAXY.thin, heights=False)[0]
     assert slow[4] > 2 * slow[-1] and fast[-1] > 100 * fast[4]
     assert np.ptp(wild) < 1e-9 * wild.max() and (unknown == 1).all()
     assert cells_of(motions(stars))[-1] == CELLS - 1
