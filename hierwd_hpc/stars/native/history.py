@@ -167,10 +167,11 @@ def history_of(physics: Physics) -> tuple[History, Floats]:
 
     z = (_MASSES[:, None] - mass) / sd
     nearest = np.abs(z).min(axis=1, keepdims=True)
-    near = np.abs(z) < np.hypot(_REACH, nearest) + MASS_SPACING / sd
+    reach = _REACH - 1.3 * (model.other_origins >= 0.01)  # stars that are not single then hide the nodes' tails
+    near = np.abs(z) < np.hypot(reach, nearest) + MASS_SPACING / sd
     log_single = np.logaddexp.reduce(np.log(weight) - np.maximum(np.abs(z) - MASS_SPACING / sd, 0) ** 2 / 2, axis=1)
     log_prior = np.logaddexp(log_single, np.log(others * born.sum() + 1e-300))
-    step = np.clip(1.3 * np.interp(_MASSES, mass, sd), 2e-4, 0.035)
+    step = np.clip(1.5 * np.interp(_MASSES, mass, sd), 2e-4, 0.045)
     first, end = near.argmax(axis=1), len(mass) - near[:, ::-1].argmax(axis=1)
 
     split = int(np.ceil(grid.resolution / (0.002 if model.ifmr_scatter else 0.001) - 1e-9))

@@ -36,6 +36,7 @@ from hierwd_hpc.support.compiled import inline, routine
 
 _MOST_STRANDS, _MOST_PROBES = 8, 512
 MOST_PIECES = 2**15
+_VAGUE = 0.12  # a strand's width in log Teff
 SIDE = math.sqrt(3)  # three points at 0 and +-SIDE, weighted 2/3 and 1/6, integrate a normal to fifth order
 
 PIECE = np.dtype(
@@ -177,7 +178,9 @@ def cut(pieces: np.ndarray, rows: Floats, strands: Record, history: History, dep
         start, end, best = strands.start[strand], strands.end[strand], strands.best[strand]
         width = quick_exp(along_strand(rows, strands, _row_below(rows, start, end, best), best, LOG_WIDTH))
         # The slices are `narrow` of the strand's width, and their centres make up the rest of its variance.
-        narrow = 1.0 if width * fineness < 0.012 else clip(0.015 / (width * fineness), 0.1 / fineness, 0.6)
+        # Wide slices spill into the ages of the first white dwarfs, which matters if the star says next to nothing.
+        narrowest = (0.25 if width < _VAGUE else 0.1) / fineness
+        narrow = 1.0 if width * fineness < 0.012 else clip(0.015 / (width * fineness), narrowest, 0.6)
         scatter = math.sqrt(1 - narrow**2)
         reach = 0 if narrow == 1 else int(2.3 / narrow + 0.5)
         room = MOST_PIECES // (strands.count * (2 * reach + 1)) - 2

@@ -120,8 +120,9 @@ def _follow(
             ridge.order[place], place = ridge.order[place - 1], place - 1
         ridge.order[place], surface.wd_mass[rows] = rows, wd_mass
 
-        # Look where the colours fit and where the neighbouring rows lie, and farther if the row runs past that.
-        first, last = coolest, hottest
+        # Look where the neighbouring rows lie and, for the first rows, where the colours fit.
+        # Look farther if the row runs past that.
+        first, last = (coolest, hottest) if rows < len(_FIRST_MASSES) else (teffs, 0)
         for beside in (place - 1, place + 1):
             if 0 <= beside <= rows:
                 first, last = (

@@ -157,18 +157,19 @@ def scan(surface: Record, tables: Tables, star: Record, helium: int, wd_mass: fl
     """The parabolas of one mass between two nodes. Returns the interval with the least."""
     first, count = max(first, 0), whole_vectors(last + 1 - first)
     _add_residuals(surface, tables, star, helium, wd_mass, first, count)
+    modulus_var, covariance, reddening_var = surface.modulus_var, surface.covariance, surface.reddening_var
     square, with_hotter, moduli = surface.square[first:], surface.with_hotter[first:], surface.modulus[first:]
     misfit, log_prior, log_share = surface.misfit[first:], surface.log_prior[first:], surface.log_share[first:]
     for k in range(count):
         grey, red = surface.grey[k], surface.red[k]
-        modulus = surface.modulus_var * grey + surface.covariance * red
-        reddening = surface.covariance * grey + surface.reddening_var * red
+        modulus, reddening = modulus_var * grey + covariance * red, covariance * grey + reddening_var * red
         moduli[k], square[k] = modulus, surface.with_itself[k] - modulus * grey - reddening * red
         with_hotter[k] = surface.with_next[k] - modulus * surface.grey[k + 1] - reddening * surface.red[k + 1]
-    distance, variance = _distance_of(star), surface.modulus_var
-    per_scale, is_parallax = 10 / star.scale, star.is_parallax
+    distance, per_scale, is_parallax = _distance_of(star), 10 / star.scale, star.is_parallax
+    for k in range(count):  # two short loops are quicker than one long one, in which each step waits for the last
+        misfit[k], log_prior[k], _ = _against_distance(distance, moduli[k], modulus_var)
     for k in range(count):
-        misfit[k], distmod, _ = _against_distance(distance, moduli[k], variance)
+        distmod = log_prior[k]
         prior = 3 * _PER_MAG * distmod - per_scale * quick_exp(_PER_MAG * min(distmod, 100.0))
         log_prior[k] = log_share[k] + is_parallax * prior
         surface.grey[k] = surface.red[k] = surface.with_itself[k] = surface.with_next[k] = 0.0
