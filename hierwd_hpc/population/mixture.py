@@ -30,19 +30,26 @@ class Mixture:
 
     def posteriors(self, curves: Floats) -> tuple[Floats, Floats]:
         """Each star's probability of each age bin, (star, bin), and of not being from the last component."""
-        curves = curves.astype(np.float64)
-        evidence = curves @ self.components
-        pull = (self.weights / np.maximum(evidence @ self.mixing, SMALLEST)) @ self.mixing.T
-        posterior = np.multiply(curves, prior := pull @ self.components.T, out=prior)
-        total = posterior.sum(axis=1)
+        posterior, total, member = self.unscaled(curves)
+        return posterior / total[:, None], member
+
+    def unscaled(self, curves: Floats) -> tuple[Floats, Floats, Floats]:
+        """The same, with each star's probabilities still to be divided by the second result."""
+        posterior, outlying = curves.astype(np.float64), np.zeros(len(curves))
+        if len(self.weights) == 1 and not self.last_is_outlier:
+            posterior *= (self.components @ self.mixing)[:, 0] / np.sqrt(SMALLEST)  # far tails stay above 1e-100
+        else:
+            evidence = posterior @ self.components
+            pull = (self.weights / np.maximum(evidence @ self.mixing, SMALLEST)) @ self.mixing.T
+            posterior *= pull @ self.components.T
+            outlying = pull[:, -1] * evidence[:, -1]
+        total = posterior @ np.ones(len(self.components))
         if (far := np.flatnonzero(total < 1e-100)).size:
             # Every prior underflows where this star can be, so its age is its curve's nearest end.
             peak = self.components.sum(axis=1).argmax()
             distance = np.where(curves[far] > 0, np.abs(np.arange(curves.shape[1]) - peak), np.inf)
             posterior[far], posterior[far, distance.argmin(axis=1)], total[far] = 0.0, 1.0, 1.0
-        return np.multiply(posterior, 1 / total[:, None], out=posterior), np.clip(
-            1 - pull[:, -1] * evidence[:, -1] / total, 0, 1
-        )
+        return posterior, total, np.clip(1 - outlying / total, 0, 1)
 
 
 def star_ages(curves: Curves, mixture: Mixture) -> tuple[dict[str, Floats], Floats]:
@@ -53,5 +60,5 @@ def star_ages(curves: Curves, mixture: Mixture) -> tuple[dict[str, Floats], Floa
 
 
 def _summarised(mixture: Mixture, grid: AgeGrid, curves: Floats) -> tuple[Floats, Floats]:
-    posterior, member = mixture.posteriors(curves)
-    return posterior.sum(axis=0), np.column_stack([*summarise(posterior, grid).values(), member])
+    posterior, total, member = mixture.unscaled(curves)
+    return (1 / total) @ posterior, np.column_stack([*summarise(posterior, grid).values(), member])

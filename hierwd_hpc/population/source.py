@@ -13,7 +13,7 @@ from hierwd_hpc.support.splitmix import mix
 # From some curves, (star, bin): an array to add up over all stars, and rows to collect.
 Step = Callable[[Floats], tuple[Floats, Floats]]
 NOTHING = np.empty(0)
-_PIECE = 512  # stars, so that a step's work fits in the processor's cache
+_PIECE = 256  # stars, so that a step's work fits in the processor's cache
 
 
 class Curves(Protocol):

@@ -20,7 +20,7 @@ _ROUGH = 1.5  # second difference of the log density: (step / standard deviation
 _ROOT = 12
 _MOST_NODES = 170
 _MOST_PASSES = 24
-_POLYNOMIAL_POINTS, _POLYNOMIAL_ERROR = 7, 0.03  # an error in the log density moves a mean by as many sd
+_POLYNOMIAL_POINTS, _POLYNOMIAL_ERROR = 8, 0.03  # an error in the log density moves a mean by as many sd
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def summarise(weights: Floats, grid: AgeGrid) -> dict[str, Floats]:
     runs = np.add.reduceat(weights, np.arange(0, len(grid), _RUN), axis=1, dtype=float)
     below = np.cumsum(runs, axis=1)
     total, stars = below[:, -1], np.arange(len(weights))
-    mean, square = (weights @ np.stack([grid.centres - 9, (grid.centres - 9) ** 2], axis=1)).T / total
+    mean, square = (weights @ (grid.centres - 9) ** power / total for power in (1, 2))
     columns = [9 + mean, np.sqrt(np.maximum(square - mean**2, 1e-8))]
     for level in QUANTILES:
         run = (below >= level * total[:, None]).argmax(axis=1)
