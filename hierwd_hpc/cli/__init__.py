@@ -1,6 +1,8 @@
 """The `hierwd` command. Nothing heavy is imported until a command runs, so that help is instant."""
 
 import argparse
+import atexit
+import gc
 import inspect
 import logging
 import os
@@ -23,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Each process computes on one thread. Idle BLAS threads would spin, and slow the start.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    if argv is None:  # the process is ours: spare it the search for garbage among all that the imports make
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         with _as_a_command():
             parser = _parser()

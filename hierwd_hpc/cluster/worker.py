@@ -1,6 +1,7 @@
 """The Dask worker of a run. `python -m hierwd_hpc.cluster.worker` is `dask worker` tied to its parent."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -70,5 +71,6 @@ def _exit_with_parent() -> None:
 if __name__ == "__main__":
     from distributed.cli.dask_worker import main
 
+    gc.set_threshold(100_000)  # as in the driver
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     main()

@@ -3,8 +3,12 @@
 numba's own cache fails where the installation is read-only, is unsafe when several hosts share it over NFS,
 and misses edits to a function in another file. So each host gets a folder in the user's cache, named by a
 checksum of the kernels beside the one being compiled and in this folder.
+
+The three classes override private parts of numba. pyproject.toml bounds its version, and tests/support/test_compiled.py
+checks that they still do their work.
 """
 
+import ctypes
 import hashlib
 import inspect
 import os
@@ -19,6 +23,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,24 +34,37 @@ _ARITHMETIC: dict[str, Any] = {"fastmath": {"reassoc", "contract", "arcp", "nsz"
 _INTERNAL: dict[str, Any] = _ARITHMETIC | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-class _SelfContained(JITCodeLibrary):
-    """A kernel's code, which calls only its own copies of the routines.
+class _Unbuilt(JITCodeLibrary):
+    """A routine's code, which is optimised and turned into machine code only as part of a kernel.
 
-    Otherwise the process that compiled it calls the originals, which round differently from the cached copies.
+    That saves a third of the compiler's time. It also leaves no second copy, which would round differently from the
+    kernel's own, for the process that compiled it to call.
     """
 
     def _optimize_final_module(self) -> None:
-        super()._optimize_final_module()
-        for function in self._final_module.functions:
-            if function.linkage.name == "linkonce_odr":
-                function.linkage = "internal"
+        """The kernel's library does that."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def finalize(self) -> None:
+        self._environment = ctypes.c_void_p()  # numba writes a pointer here, which these routines never read
+        for variable in self._final_module.global_variables:
+            if "NumbaEnv" in variable.name:
+                self._codegen._engine.add_global_mapping(variable, ctypes.addressof(self._environment))
+        super().finalize()
 
 
-class _KernelCompiler(Compiler):
+class _RoutineCompiler(Compiler):
     def define_pipelines(self) -> Any:
-        self.state.library = _SelfContained(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        self.state.library.enable_object_caching()
+        self.state.library = _Unbuilt(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         return super().define_pipelines()
+
+
+class _Routine(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """numba would compile it again for each constant that it is called with."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
 
 
 def _cache_roots() -> Iterator[Path]:
@@ -82,7 +100,7 @@ def kernel(function: Function) -> Function:
     config: Any = numba.config
     usual, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        compile_ = numba.njit(cache=folder is not None, nogil=True, pipeline_class=_KernelCompiler, **_ARITHMETIC)
+        compile_ = numba.njit(cache=folder is not None, nogil=True, **_ARITHMETIC)
         return cast(Function, compile_(function))
     finally:
         config.CACHE_DIR = usual
@@ -94,14 +112,19 @@ def is_cached(compiled: Any) -> bool:
     return bool(compiled.signatures) or (folder is not None and any(folder.glob(f"*/*.{compiled.__name__}-*.nbc")))
 
 
+def _routine(function: Callable[..., Any], *, forceinline: bool) -> Any:
+    options = _INTERNAL | {"nopython": True, "forceinline": forceinline}
+    return _Routine(function, targetoptions=options, pipeline_class=_RoutineCompiler)
+
+
 def routine(function: Function) -> Function:
     """A part of a kernel. Only compiled code can call it, and it cannot allocate arrays."""
-    return cast(Function, numba.njit(**_INTERNAL)(function))
+    return cast(Function, _routine(function, forceinline=False))
 
 
 def inline(function: Function) -> Function:
     """A routine that the compiler merges into its callers."""
-    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+    return cast(Function, _routine(function, forceinline=True))
 
 
 def anywhere(function: Function) -> Function:

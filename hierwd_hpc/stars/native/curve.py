@@ -12,8 +12,8 @@ import numpy as np
 from hierwd_hpc.stars.native.history import (
     LIFE,
     LIFE_BY_MASS,
+    LIFE_SD,
     LIFE_SKEW,
-    LIFE_VAR,
     MASS,
     MOST_NODES,
     PER_MASS_SD,
@@ -42,7 +42,7 @@ def pair(piece: Record, nodes: Floats, node: int) -> tuple[float, float, float]:
     """How many standard deviations a piece's mass is from a node's, and the mean and variance of their total age."""
     z = (piece.wd_mass - nodes[MASS, node]) * nodes[PER_MASS_SD, node]
     age = piece.cooling_age + max(nodes[LIFE, node] + nodes[LIFE_BY_MASS, node] * z, 0.01)
-    return z, age, piece.cooling_sd**2 + nodes[LIFE_VAR, node]
+    return z, age, piece.cooling_sd**2 + nodes[LIFE_SD, node] ** 2
 
 
 @inline
@@ -152,6 +152,9 @@ def fill_curve(ladder: Floats, pieces: np.ndarray, nodes: Floats, history: Histo
         weight, blobs.others[place] = blobs.others[place], 0.0
         if weight > 0:
             most_inside = max(most_inside, weight * history.other_prior[place])
-            for point in range(history.other_curves.shape[1]):
-                curve[point] += weight * history.other_curves[place, point]
+            cooled = (place - 1) * ROOT_SPACING - history.first_root  # no star is younger than its cooling age
+            start = int(clip(cooled / (history.last_root - history.first_root), 0.0, 1.0) * bins)
+            older, density = curve[start:], history.other_curves[place, start:]
+            for point in range(len(density)):
+                older[point] += weight * density[point]
     return most_inside / most

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from hierwd_hpc.stars.fits import DRAWN
-from hierwd_hpc.stars.native.curve import pair
 from hierwd_hpc.stars.native.history import (
     LIFE,
     LIFE_BY_MASS,
-    LIFE_VAR,
+    LIFE_SD,
     MASS,
     PER_MASS_SD,
     ROOT_SPACING,
@@ -94,13 +93,12 @@ def draw(
                 first_above(chances, 0, len(chances), (level - piece.single) / (piece.probability - piece.single)), 0
             )
             z_mass = _normal(deviates, 2)
-        life, life_sd = (
-            max(nodes[LIFE, node] + nodes[LIFE_BY_MASS, node] * z_mass, 0.01),
-            math.sqrt(nodes[LIFE_VAR, node]),
-        )
-        variance = pair(piece, nodes, node)[2]
-        width, inside, side = under_prior(history, piece.cooling_age + life, variance)
-        of_cooling, of_life = piece.cooling_sd / math.sqrt(variance), life_sd / math.sqrt(variance)
+        middle = piece.cooling_age + max(nodes[LIFE, node] + nodes[LIFE_BY_MASS, node] * z_mass, 0.01)
+        sd = math.sqrt(piece.cooling_sd**2 + nodes[LIFE_SD, node] ** 2)
+        of_cooling, of_life, width = piece.cooling_sd / sd, nodes[LIFE_SD, node] / sd, min(sd / middle, 0.5)
+        inside = side = 0.0
+        if not youngest < middle < oldest:
+            _, inside, side = under_prior(history, middle, sd**2)
 
         # One deviate moves the total age, and another trades cooling for lifetime. Try until the age is allowed.
         root = age = z_teff = zams = feh = 0.0

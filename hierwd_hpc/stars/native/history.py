@@ -35,7 +35,7 @@ MOST_NODES = 1536
 
 # The rows of `nodes`. Each quantity has a mean, a change for one standard deviation of those before it, and a spread
 # that is left. The weight is per Msun, for each star born. The lifetime is in Gyr, and the last is [Fe/H]'s score.
-WEIGHT, MASS, PER_MASS_SD, LIFE, LIFE_BY_MASS, LIFE_VAR, LIFE_SKEW = range(7)
+WEIGHT, MASS, PER_MASS_SD, LIFE, LIFE_BY_MASS, LIFE_SD, LIFE_SKEW = range(7)
 ZAMS, ZAMS_BY_MASS, ZAMS_BY_LIFE, ZAMS_SD, SCORE, SCORE_BY_MASS, SCORE_BY_LIFE, SCORE_SD = range(7, 15)
 # The rows of `by_mass`: roughly the log prior; the longest step in mass that resolves the nodes; the first node that
 # matters and the one after the last; and the density of stars that are not single.
@@ -144,7 +144,7 @@ def nodes_for(physics: Physics, feh: Floats, feh_err: Floats) -> Floats:
     life_by_mass = mean(life * mass) / mass_sd
     life_var = np.maximum(mean(life**2) - life_by_mass**2, (1e-4 * means[1]) ** 2)
     imf = np.exp(-0.5 * ((log_zams[:, None] - IMF_MEAN) / IMF_SD) ** 2) * spacing / (IMF_SD * ROOT_2PI)
-    rows = [imf * shares / (mass_sd * ROOT_2PI), means[0], 1 / mass_sd, means[1], life_by_mass, life_var]
+    rows = [imf * shares / (mass_sd * ROOT_2PI), means[0], 1 / mass_sd, means[1], life_by_mass, np.sqrt(life_var)]
     rows.append(2.25 * life_var**2 / means[1])  # the third moment of a lifetime that is normal in its root
     for centre, offset in ((means[2], zams), (means[3], score)):
         by_mass = mean(offset * mass) / mass_sd
@@ -171,7 +171,7 @@ def history_of(physics: Physics) -> tuple[History, Floats]:
     near = np.abs(z) < np.hypot(reach, nearest) + MASS_SPACING / sd
     log_single = np.logaddexp.reduce(np.log(weight) - np.maximum(np.abs(z) - MASS_SPACING / sd, 0) ** 2 / 2, axis=1)
     log_prior = np.logaddexp(log_single, np.log(others * born.sum() + 1e-300))
-    step = np.clip(1.5 * np.interp(_MASSES, mass, sd), 2e-4, 0.045)
+    step = np.clip(1.5 * np.interp(_MASSES, mass, sd), 2e-4, 0.035)
     first, end = near.argmax(axis=1), len(mass) - near[:, ::-1].argmax(axis=1)
 
     split = int(np.ceil(grid.resolution / (0.002 if model.ifmr_scatter else 0.001) - 1e-9))
@@ -215,13 +215,13 @@ def history_of(physics: Physics) -> tuple[History, Floats]:
 
 def _dead(nodes: Floats, ages: Floats) -> Floats:
     """(age, node): the share of each node's stars that have died by some ages, in Gyr."""
-    spread = np.sqrt(np.log1p((nodes[LIFE_VAR] + nodes[LIFE_BY_MASS] ** 2) / nodes[LIFE] ** 2))
+    spread = np.sqrt(np.log1p((nodes[LIFE_SD] ** 2 + nodes[LIFE_BY_MASS] ** 2) / nodes[LIFE] ** 2))
     return ndtr(np.log(ages[:, None] / nodes[LIFE]) / spread + spread / 2)
 
 
 def _others(nodes: Floats, born: Floats, ages: Floats, onset: Floats) -> tuple[Floats, Floats]:
     """Their delay from birth is that of all single stars together. `ages` are the edges of the bins, in Gyr."""
-    life, life_var = nodes[LIFE], nodes[LIFE_VAR] + nodes[LIFE_BY_MASS] ** 2
+    life, life_var = nodes[LIFE], nodes[LIFE_SD] ** 2 + nodes[LIFE_BY_MASS] ** 2
     delays = np.geomspace(1e-3, 30, 1024)
     dead = _dead(nodes, delays)
     # Each curve is blurred over the neighbouring roots, so that a sum of them is smooth.

@@ -36,7 +36,7 @@ from hierwd_hpc.support.compiled import inline, routine
 
 _MOST_STRANDS, _MOST_PROBES = 8, 512
 MOST_PIECES = 2**15
-_VAGUE = 0.12  # a strand's width in log Teff
+_VAGUE = 0.09  # a strand's width in log Teff
 SIDE = math.sqrt(3)  # three points at 0 and +-SIDE, weighted 2/3 and 1/6, integrate a normal to fifth order
 
 PIECE = np.dtype(

@@ -8,7 +8,7 @@ from hierwd_hpc.physics.ages import QUANTILES
 from hierwd_hpc.stars.fits import SUMMARY
 from hierwd_hpc.stars.native.curve import inside_limits, pair
 from hierwd_hpc.stars.native.history import (
-    LIFE_VAR,
+    LIFE_SD,
     MOST_NODES,
     ROOT_SPACING,
     ROOTS,
@@ -76,7 +76,7 @@ def weigh(pieces: np.ndarray, pairs: Floats, nodes: Floats, history: History, po
             single, shift = single + weight, shift + weight * move
             square += weight * (move**2 - narrowing * per_sd**2)
             by_life = nodes[ZAMS_BY_LIFE, node]
-            reach = by_life * math.sqrt(nodes[LIFE_VAR, node])
+            reach = by_life * nodes[LIFE_SD, node]
             zams = nodes[ZAMS, node] + nodes[ZAMS_BY_MASS, node] * z + reach * move
             posterior.node_weight[node] += weight
             posterior.zams_sum[node] += weight * zams
