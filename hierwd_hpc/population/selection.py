@@ -24,6 +24,7 @@ from hierwd_hpc.support.errors import InputError, unknown
 
 MAGNITUDES = np.linspace(2.0, 26.0, 481)  # absolute
 _COOLING_STEPS = 160
+_FIRST_AGES = 0.1  # Gyr
 _EDGE = 0.02  # Msun, or dex of Teff: the blur of the tables' edges, without which a change of IFMR would be jerky
 _ONSET = 0.02  # dex past the first white dwarfs, by which the selection is well resolved
 _ONSET_DECADE = 0.03  # dex in which it falls tenfold before that, at the fastest
@@ -117,6 +118,9 @@ def _by_magnitude(
         log_teff, atmosphere = physics.cooling[helium].log_teff(wd_mass, cooling_age), physics.atmospheres[helium]
         odds = pooling.helium_odds * odds_of(physics.helium_share(log_teff))
         lightest, heaviest = (MASSES[0], MASSES[-1]) if pooling.keep_flagged else trusted_masses(physics, helium)
+        # A star of vague mass is pooled, and the first white dwarfs are nearly all too heavy. Leaving them out here
+        # would make any such stars seem to be of that age.
+        heaviest = heaviest + 0.4 * np.log10(np.maximum(_FIRST_AGES / cooling_age[:, -1:], 1))
         inside = np.minimum(
             np.minimum(wd_mass - lightest, heaviest - wd_mass), log_teff - np.log10(atmosphere.teff_range[0])
         )

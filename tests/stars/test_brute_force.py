@@ -32,7 +32,8 @@ def prior_points(model, feh, feh_err):
     )
     metals = metals[(unit[2] * len(metals)).astype(int)]
     wd_mass = physics.ifmr.wd_mass(zams) + model.ifmr_scatter * norm.ppf(unit[3].clip(1e-9))
-    single = unit[5] >= model.other_origins
+    others = 3 * model.other_origins  # more points than their share, since their masses spread wide
+    single = unit[5] >= others
     wd_mass = np.where(single, wd_mass, other_mass_quantile(unit[3]))
     cooling_age = 10 ** (log_age - 9) - 10 ** (physics.lifetimes.log_lifetime(zams, metals) - 9)
     points = {"log_age": log_age, "zams_mass": zams, "wd_mass": wd_mass, "cooling_age_gyr": cooling_age, "feh": metals}
@@ -48,7 +49,9 @@ def brute_force(model, star):
     """The points, their weights, and the mean distance modulus. Distance and extinction are summed on grids."""
     own = not np.isnan(star.feh[0])
     points, mag, ratios = prior_points(model, *((star.feh[0], star.feh_err[0]) if own else (model.feh, model.feh_err)))
-    helium = load_physics(model).helium_share(np.log10(points["teff"])) if np.isnan(star.helium[0]) else star.helium[0]
+    helium = (
+        load_physics(model).helium_share(np.log10(points["teff"] + 1)) if np.isnan(star.helium[0]) else star.helium[0]
+    )
     precision = np.nan_to_num(1 / (star.mag_err[0] ** 2 + model.error_floor**2)) * np.isfinite(star.mag[0])
     weight, first = np.zeros((2, len(mag)))
     for deviate in np.linspace(-4, 4, 9) if star.av_err[0] > 0 else [0]:
@@ -68,6 +71,7 @@ def brute_force(model, star):
         weight[near] += joint.sum(axis=1)
         first[near] += (joint * distmod).sum(axis=1)
     prior = np.where(points["helium"], helium, 1 - helium)
+    prior *= np.where(points["single"], (1 - model.other_origins) / (1 - 3 * model.other_origins), 1 / 3)
     return points, weight * prior / (weight @ prior), first @ prior / (weight @ prior)
 
 
