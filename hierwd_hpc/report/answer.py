@@ -125,8 +125,9 @@ def _of_model(results: Results, method: str, varied: Mapping[str, Any]) -> Fact:
     if not (parts := _by_cause(errors.get("age_gyr", {}))):
         return _command(results, label, remark, "sensitivity")
     total = float(np.hypot.reduce(list(parts.values())))
-    causes = "; ".join(f"{error:.2g} from {_CAUSES[cause]}" for cause, error in parts.items() if error > total / 10)
-    return Fact(label, _error(total), causes and f"{causes}.")
+    parts = {_CAUSES[cause]: error for cause, error in parts.items() if error >= total / 10}
+    causes = [f"{error:.2g} from {cause}" if len(parts) > 1 else f"From {cause}" for cause, error in parts.items()]
+    return Fact(label, _error(total), f"{'; '.join(causes)}.")
 
 
 def _by_cause(errors: Mapping[str, float | None]) -> dict[str, float]:

@@ -1,7 +1,8 @@
 """The stars that the page's script can find and show, within the room that the page has for them.
 
 Every star is kept in full if there is room. Otherwise every star is listed, with its main figures, and an even sample
-is kept in full. If even the list does not fit, it is of an even sample too. Stars that the page names are in full.
+is kept in full. If even the list does not fit, it loses the errors of Teff and mass, and then it is of an even sample
+too. Stars that the page names are always in full.
 """
 
 from collections.abc import Iterator
@@ -36,13 +37,14 @@ class Catalogue:
         self.methods = {"age": ALONE} | ({"pooled_age": self.method} if self.method else {})
         self.densities = {name: Densities(results, method) for name, method in self.methods.items()}
         self.named = np.concatenate([results["row"][results.chosen], results.notable])
-        self.cost = 300.0  # bytes for a star in full, as last seen
 
     def texts(self, room: int) -> Iterator[str]:
         """As JSON: what all stars share, and then packs of them, of about `room` bytes in all."""
         yield (header := as_json(self._header()))
         room -= len(header)
         waiting = len(self.store)
+        self.cost = 150.0  # bytes for a star in full: too few at first, and then as last seen
+        self.bare: tuple[str, ...] = ()  # listed without their errors, to make room
         for batch in batches(self.store, self.results.populations):
             count, is_named = len(batch["row"]), np.isin(batch["row"], self.named)
             others = np.flatnonzero(~is_named)
@@ -55,7 +57,9 @@ class Catalogue:
     def _within(self, room: float, batch: Columns, places: Integers) -> tuple[str, str]:
         """A pack in full and one in brief. The earlier of the `places` have the first claim."""
         while (listed := len(self._pack(batch, places, full=False))) > _LIST_SHARE * room:
-            places = places[: int(0.99 * len(places) * _LIST_SHARE * room / listed)]
+            if self.bare:
+                places = places[: int(0.99 * len(places) * _LIST_SHARE * room / listed)]
+            self.bare = ("teff", "wd_mass")
         count = min(int((room - listed) / self.cost), len(places))
         while True:
             texts = self._pack(batch, places[:count], full=True), self._pack(batch, places[count:], full=False)
@@ -90,6 +94,8 @@ class Catalogue:
         numbers["plotted"] = (plotted := lot(stars["row"]) < self.results.share), 1
         for name, (low, median, high) in self._intervals(stars, full=full):
             numbers[name] = median, bits
+            if name in self.bare and not full:
+                continue
             numbers |= {f"{name}_below": (median - low, error_bits), f"{name}_above": (high - median, error_bits)}
         coordinates = {name: stars[name] for name in VELOCITIES if name in stars}
         if self.diagram:

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from hierwd_hpc.support.version import __version__
 
 MARK = "hierwd-hpc report"  # in each file that is written, so that a later report may replace it
-MOST_BYTES = 14_500_000
+MOST_BYTES = 14_800_000
 
 _SCRIPTS = ("data.js", "plots.js", "star.js", "list.js", "figures.js", "main.js")
 _PIXELS_PER_INCH = 110

@@ -103,10 +103,13 @@ function fixed(value, decimals = 0) {
 function withErrors(record, name, most) {
   const [value, below, above] = ["", "_below", "_above"].map((end) => record[name + end]);
   if (!Number.isFinite(value)) return ["–"];
-  const finest = value < 0.1 ? most + 1 : most;
-  const decimals = Math.max(0, Math.min(finest, 1 - Math.floor(Math.log10(Math.min(below, above) || 1e-9))));
-  const [less, more] = [below, above].map((error) => fixed(error, decimals));
-  if (!Number.isFinite(below + above)) return [fixed(value, decimals)];
+  const smaller = Number.isFinite(below + above) ? Math.min(below, above) : value / 20;
+  const decimals = Math.min(value < 0.1 ? most + 1 : most, 1 - Math.floor(Math.log10(Math.max(smaller, 1e-9))));
+  const unit = record.full ? 1 : 10 ** -decimals; // the last digits of a listed star's temperature were not kept
+  const [text, less, more] = [value, below, above].map((each) =>
+    decimals < 0 ? fixed(Math.round(each / unit) * unit) : fixed(each ?? NaN, decimals),
+  );
+  if (!Number.isFinite(below + above)) return [text];
   const errors = less === more ? ["errors", `± ${more}`] : ["errors stacked", `+${more}\n−${less}`];
-  return [fixed(value, decimals), make("span", { class: errors[0] }, errors[1])];
+  return [text, make("span", { class: errors[0] }, errors[1])];
 }

@@ -13,7 +13,7 @@ class Layer {
     });
     const plotted = stars.column("plotted"),
       names = stars.column("name");
-    Object.assign(this, { axes, x, y, plotted: [...plotted.keys()].filter((star) => plotted[star]) });
+    Object.assign(this, { stars, axes, x, y, plotted: [...plotted.keys()].filter((star) => plotted[star]) });
     const tip = make("div", { class: "tip", hidden: "" });
     const onpointermove = (event) => {
       const star = this.nearest(event),
@@ -37,7 +37,8 @@ class Layer {
       least = REACH;
     for (const star of this.found?.length <= MOST_MARKED ? this.found : this.plotted) {
       const distance = Math.hypot(left + width * this.x[star] - clientX, top + height * this.y[star] - clientY);
-      if (distance < least) [best, least] = [star, distance];
+      const handicap = this.stars.isFull(star) ? 0 : 3; // in a crowd, a star that has its fit comes first
+      if (distance + handicap < least) [best, least] = [star, distance + handicap];
     }
     return best;
   }

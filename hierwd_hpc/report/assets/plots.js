@@ -40,8 +40,8 @@ function yAxis(y, [bottom, top], x, ticks, label) {
   return [line(x, bottom, x, top, INK), ...marks, words(0, 0, label, turned)];
 }
 
-function plot(name, label, width, marks, keys) {
-  const drawing = make("svg:svg", { viewBox: `0 0 ${width} 250`, role: "img", "aria-label": label }, marks);
+function plot(name, label, viewBox, marks, keys) {
+  const drawing = make("svg:svg", { viewBox, role: "img", "aria-label": label }, marks);
   return make("div", { class: name }, drawing, make("div", { class: "keys" }, keys));
 }
 
@@ -115,7 +115,7 @@ function fluxPlot(bands, run) {
   );
   keys.push(bands.some((band) => band.fit) && key("□", GREY, "Best fit"));
   keys.push(used.length < bands.length && key("✕", GREY, "Set aside"));
-  return plot("fluxes", "The star's fluxes, its best fit and the residuals", 460, marks, keys);
+  return plot("fluxes", "The star's fluxes, its best fit and the residuals", "0 0 460 250", marks, keys);
 }
 
 /** Pairs of age and probability per Gyr. */
@@ -176,5 +176,11 @@ function agePlot(record, run) {
     inside.append(make("svg:polyline", { points: path, fill: "none", stroke: colour, "stroke-width": 1.6 }));
   });
   const keys = [...shown.map(({ colour, label }) => key("━", colour, label)), "Bars: median and 68.3%"];
-  return plot("ages", "The star's age, alone and pooled", 376, [inside, ...marks], keys);
+  return plot(
+    "ages",
+    "The star's age, alone and pooled",
+    top ? "0 0 376 250" : "0 160 376 90",
+    [inside, ...marks],
+    keys,
+  );
 }
