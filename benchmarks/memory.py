@@ -22,6 +22,7 @@ def peaks(folder, stars):
         "fit, unpooled": ("fit", table, "--out", run, "--draws", 0, "--workers", 2, "--method", "none"),
         "pool": ("pool", run, "--workers", 2),
         "export": ("export", run, folder / f"{stars}.parquet"),
+        "report": ("report", run, "--out", folder / f"{stars}.html"),
     }
     return {name: measure([*HIERWD, *words]).peak_gb for name, words in commands.items()}
 

@@ -13,7 +13,7 @@ from hierwd_hpc.support.arrays import Booleans, Floats, Integers
 from hierwd_hpc.support.text import LEVELS
 
 ALONE = "case-by-case"
-MEMBERSHIPS, VELOCITIES = ("p_thin", "p_thick", "p_halo"), ("U", "V", "v_tan")
+MEMBERSHIPS, VELOCITIES = ("p_thick", "p_halo", "p_thin", "p_stray"), ("U", "V", "v_tan")
 
 _BATCH = 8000  # stars, at the least
 _GOLDEN = (5**0.5 - 1) / 2

@@ -26,6 +26,7 @@ from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.text import LEVELS
 
 _CORNERS = 36  # of the outline of a density
+_TAGS = 45  # bytes of markup around a pack
 _LIST_SHARE = 0.93  # of the room, at the most
 _FULL, _BRIEF = (15, 9), (9, 4)  # bits of a value, and of its errors
 
@@ -52,7 +53,7 @@ class Catalogue:
             own = max(room * count / waiting - len(named), 0)
             texts = [named, *self._within(own, batch, others[np.argsort(lot(batch["row"][others]))])]
             yield from filter(None, texts)
-            room, waiting = room - sum(map(len, texts)), waiting - count
+            room, waiting = room - sum(len(text) + _TAGS for text in texts if text), waiting - count
 
     def _within(self, room: float, batch: Columns, places: Integers) -> tuple[str, str]:
         """A pack in full and one in brief. The earlier of the `places` have the first claim."""
@@ -101,7 +102,7 @@ class Catalogue:
         if self.diagram:
             coordinates |= zip(("colour", "absolute"), self.diagram.places(stars), strict=True)
         numbers |= {name: (np.where(plotted | full, values, np.nan), bits) for name, values in coordinates.items()}
-        chances = {name: stars.get(name) for name in MEMBERSHIPS[0 if full else 1 :]}
+        chances = {name: stars.get(name) for name in MEMBERSHIPS[: None if full else 2]}
         chances["p_member"] = stars.get(f"p_member/{self.method}")
         digits = 2 if full else 0  # of a percentage; the likeliest stars can then be sorted among themselves
         numbers |= {

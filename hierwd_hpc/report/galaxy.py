@@ -178,13 +178,15 @@ def _by_membership(results: Results) -> list[sample.Kind]:
     chances = np.column_stack([results[f"p_{part}"] for part in WORDS])
     pooled, likeliest = np.isfinite(chances[:, 0]), np.nan_to_num(chances).argmax(axis=1)
     kinds = [sample.Kind("Not pooled", ~pooled, {"color": PALE})]
+    strays = results["p_stray"] > 0.5
     for place, (part, words) in enumerate(WORDS.items()):
-        stars = pooled & (likeliest == place)
+        stars = pooled & ~strays & (likeliest == place)
         look: dict[str, Any] = {"color": _COLOURS[part], "marker": _MARKERS[part]}
         if part != "thin":
             look |= {"crowd": max(int(stars.sum()) * (6 if part == "thick" else 3), 200), "zorder": 2 + place / 2}
         kinds.append(sample.Kind(words.capitalize(), stars, look))
-    return kinds
+    crosses = {"color": INK, "marker": "x", "markeredgewidth": 1.2, "crowd": 3 * int(strays.sum()), "zorder": 3}
+    return [*kinds, sample.Kind("Too fast", strays, crosses)]
 
 
 def _in_words(header: list[str], rows: list[list[str]], caption: str, literal: int = 0) -> Table:

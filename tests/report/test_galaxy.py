@@ -43,6 +43,7 @@ def test_the_figures_show_the_summary_and_the_export(made, run):
     assert np.interp(0.5, percent.cumsum() / percent.sum(), age) == pytest.approx(halo["age_gyr"]["p50"], abs=0.1)
 
     in_halo = table["p_halo"] > np.maximum(table["p_thin"], table["p_thick"])
+    in_halo &= table["p_stray"] <= 0.5
     diamonds = next(line for line in made.figures["components-speeds"].axes[0].lines if line.get_marker() == "D")
     np.testing.assert_allclose(diamonds.get_xdata(), table["components_age_gyr_p50"][in_halo])
     assert np.median(diamonds.get_ydata()) > 150

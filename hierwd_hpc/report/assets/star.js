@@ -18,6 +18,7 @@ const CHANCES = {
   p_thin: "Thin disk",
   p_thick: "Thick disk",
   p_halo: "Halo",
+  p_stray: "Too fast for its age",
 };
 
 const percent = (chance) => (Number.isFinite(chance) ? `${fixed(chance)}%` : "–");
