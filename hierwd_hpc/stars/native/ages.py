@@ -25,7 +25,7 @@ from hierwd_hpc.stars.native.rows import Rows
 from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import kernel
 
-_PRIORS_AT_ONCE = 64
+_PRIORS_AT_ONCE, _MANY_PIECES = 64, 600
 _WORK = np.dtype([("strands", STRANDS), ("blobs", BLOBS), ("posterior", POSTERIOR)])
 
 
@@ -108,10 +108,10 @@ def interpret_stars(
         rows = all_rows.values[all_rows.starts[star] : all_rows.starts[star + 1]]
         find_strands(rows, strands)
         # If the age limits cut off most of the likelihood, what is left lies in its tail, so look deeper and closer.
-        pieces, lost = all_pieces, 0.0
+        pieces, lost, depth, finer = all_pieces, 0.0, 0.0, 0.0
         for _ in range(3):
-            finer = fineness * min(math.sqrt(1 + lost / 2), 4.0)
-            pieces = all_pieces[: cut(all_pieces, rows, strands, history, history.depth + lost, finer)]
+            depth, finer = history.depth + lost, fineness * min(math.sqrt(1 + lost / 2), 4.0)
+            pieces = all_pieces[: cut(all_pieces, rows, strands, history, depth, finer, finer)]
             if len(out.curve) == 0:
                 break
             before, lost = lost, min(-math.log(fill_curve(ladder, pieces, nodes, history, work[0].blobs)), 400.0)
@@ -134,6 +134,8 @@ def interpret_stars(
                 out.curve[star, point] = merged[point] / peak if merged[point] > 1e-30 * peak else 0.0
             out.log_peak[star] = strands.log_scale + math.log(peak / history.split)
         if len(seeds) and len(pieces):
+            if len(pieces) > _MANY_PIECES:  # a summary needs less of the tails than a curve does, and wider slices
+                pieces = all_pieces[: cut(all_pieces, rows, strands, history, depth - 3, finer, finer / 2)]
             weigh(pieces, pairs, nodes, history, posterior)
             describe(pieces, rows, strands, nodes, history, posterior, out.summary[star], out.best[star])
             if len(out.curve):

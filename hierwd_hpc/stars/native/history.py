@@ -117,7 +117,7 @@ def nodes_for(physics: Physics, feh: Floats, feh_err: Floats) -> Floats:
     """(prior, row, node) for some priors on [Fe/H]. Only the lifetimes differ from prior to prior."""
     model, lifetimes = physics.model, physics.lifetimes
     # Without scatter, a mass fixes its progenitor, and then the shape of the lifetimes' spread shows.
-    spacing, slices = (0.025, 1) if model.ifmr_scatter > 0.02 else (0.02, 3) if model.ifmr_scatter else (0.01, 7)
+    spacing, slices = (0.032, 1) if model.ifmr_scatter > 0.02 else (0.02, 3) if model.ifmr_scatter else (0.01, 7)
     heaviest = np.log10(model.max_zams_mass)
     lightest = min(lifetimes.log_zams_mass(model.max_log_age + 0.1, lifetimes.feh).min(), heaviest - 0.3)
     beyond = 0 if model.ifmr_scatter else 3  # the mass is then cut at the heaviest progenitor's

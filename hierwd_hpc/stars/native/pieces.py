@@ -163,8 +163,13 @@ def _place(piece: Record, history: History, log_teff: float, sd: float) -> None:
 
 
 @routine
-def cut(pieces: np.ndarray, rows: Floats, strands: Record, history: History, depth: float, fineness: float) -> int:
-    """Fill `pieces` down to exp(-depth) of the star's peak, and return how many there are."""
+def cut(
+    pieces: np.ndarray, rows: Floats, strands: Record, history: History, depth: float, fineness: float, slicing: float
+) -> int:
+    """Fill `pieces` down to exp(-depth) of the star's peak, and return how many there are.
+
+    `fineness` divides the steps in mass, and `slicing` the widths of the slices.
+    """
     peak = -np.inf
     for strand in range(strands.count):
         _measure(rows, strands, history, strand, depth)
@@ -179,8 +184,8 @@ def cut(pieces: np.ndarray, rows: Floats, strands: Record, history: History, dep
         width = quick_exp(along_strand(rows, strands, _row_below(rows, start, end, best), best, LOG_WIDTH))
         # The slices are `narrow` of the strand's width, and their centres make up the rest of its variance.
         # Wide slices spill into the ages of the first white dwarfs, which matters if the star says next to nothing.
-        narrowest = (0.25 if width < _VAGUE else 0.1) / fineness
-        narrow = 1.0 if width * fineness < 0.012 else clip(0.015 / (width * fineness), narrowest, 0.6)
+        narrowest = (0.25 if width < _VAGUE else 0.1) / slicing
+        narrow = 1.0 if width * slicing < 0.012 else clip(0.015 / (width * slicing), narrowest, 0.6)
         scatter = math.sqrt(1 - narrow**2)
         reach = 0 if narrow == 1 else int(2.3 / narrow + 0.5)
         room = MOST_PIECES // (strands.count * (2 * reach + 1)) - 2
@@ -191,7 +196,7 @@ def cut(pieces: np.ndarray, rows: Floats, strands: Record, history: History, dep
             edge, row, before = strands.lightest[strand], start, count
             while edge < strands.heaviest[strand] - 1e-9:
                 step = look_up(history.by_mass[STEP], (edge - LIGHTEST) / MASS_SPACING)
-                step = max(min(step, 0.6 * strands.spread[strand]) / fineness, shortest)
+                step = max(min(step, 0.72 * strands.spread[strand]) / fineness, shortest)
                 step = min(step, strands.heaviest[strand] - edge)
                 wd_mass, edge = edge + step / 2, edge + step
                 row = _row_below(rows, row, end, wd_mass)
