@@ -109,7 +109,7 @@ def draw(
             z_age = clip(z_age - width, -40.0, 40.0)
             z_teff, z_life = of_cooling * z_age + of_life * trade, of_life * z_age - of_cooling * trade
             log_teff = piece.log_teff + across * shear(rows, piece, LOG_TEFF) + piece.teff_sd * z_teff
-            root = cooling_root(history.cooling, piece.helium, wd_mass, log_teff)
+            root = cooling_root(history.cooling, piece.track, wd_mass, log_teff)
             zams = max(_within_node(nodes, node, ZAMS, z_mass, z_life, z_rest), 0.3)
             score = clip(_within_node(nodes, node, SCORE, z_mass, z_life, z_rest), SCORES[0], -SCORES[0])
             feh = look_up(metals, (score - SCORES[0]) / _SCORE_SPACING)

@@ -7,6 +7,7 @@ blur only the prior, which is smooth, and never a star's likelihood.
 
 import math
 from functools import lru_cache
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ ROOTS = ROOT_SPACING * np.arange(156)
 SCORES = np.linspace(-4.5, 4.5, 73)  # of [Fe/H]: the normal deviate that has its place in the prior
 _ROOT_ZAMS_SPACING = 0.005
 _ZAMS_MASSES = (_ROOT_ZAMS_SPACING * np.arange(680)).clip(0.5) ** 2
-MOST_NODES = 1536
+MOST_NODES = 2560
 
 # The rows of `nodes`. Each quantity has a mean, a change for one standard deviation of those before it, and a spread
 # that is left. The weight is per Msun, for each star born. The lifetime is in Gyr, and the last is [Fe/H]'s score.
@@ -41,6 +42,7 @@ ZAMS, ZAMS_BY_MASS, ZAMS_BY_LIFE, ZAMS_SD, SCORE, SCORE_BY_MASS, SCORE_BY_LIFE, 
 # matters and the one after the last; and the density of stars that are not single.
 LOG_PRIOR, STEP, FIRST_NODE, END_NODE, OTHERS = range(5)
 
+_COARSE = 8  # steps along a track, over which its noise does not pass for warming
 _BLURRED = 7  # cooling ages to each step of ROOTS, which is about one to an age bin
 _REACH = 5.5  # standard deviations of mass, to which a node is followed
 _DEVIATES, _DEVIATE_WEIGHTS = (
@@ -50,7 +52,8 @@ _DEVIATES, _DEVIATE_WEIGHTS = (
 
 
 class History(NamedTuple):
-    cooling: Floats  # (atmosphere, mass, teff) the root of the cooling age
+    cooling: Floats  # (2 leg + atmosphere, mass, teff) the root of the cooling age; leg 0 is the whole track
+    legs_from: float  # the mass from which the other legs replace it
     tracks: Floats  # (atmosphere, track, ROOT_AGES) the other way: log Teff
     track_masses: Floats
     by_mass: Floats  # (row, mass)
@@ -71,11 +74,11 @@ class History(NamedTuple):
 
 
 @inline
-def cooling_root(table: Floats, helium: int, wd_mass: float, log_teff: float) -> float:
+def cooling_root(table: Floats, track: int, wd_mass: float, log_teff: float) -> float:
     i, heavier = locate_even((wd_mass - LIGHTEST) / MASS_SPACING, len(_MASSES))
     j, hotter = locate_even(clip((log_teff - _COOLEST) / _TEFF_SPACING, 0.0, len(_LOG_TEFFS) - 1.0), len(_LOG_TEFFS))
-    light = between(table[helium, i, j], table[helium, i, j + 1], hotter)
-    return between(light, between(table[helium, i + 1, j], table[helium, i + 1, j + 1], hotter), heavier)
+    light = between(table[track, i, j], table[track, i, j + 1], hotter)
+    return between(light, between(table[track, i + 1, j], table[track, i + 1, j + 1], hotter), heavier)
 
 
 @inline
@@ -100,30 +103,49 @@ def lifetime(history: History, zams_mass: float, feh: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _cooling_tables(pair: tuple[Cooling, Cooling]) -> tuple[Floats, Floats, Floats]:
-    """The first three fields of History."""
-    table = np.empty((2, len(_MASSES), len(_LOG_TEFFS)), np.float32)
-    # Past either end of a track, the age runs on a little, so that no Teff is quite impossible.
-    roots = np.concatenate([[0.0], ROOT_AGES[::2], [ROOTS[-1]]])
-    for helium, cooling in enumerate(pair):
-        tracks = np.minimum.accumulate(linear(_MASSES, cooling.masses, cooling.table[:, ::2]), axis=1)
-        for out, track in zip(table[helium], tracks, strict=True):
-            out[:] = np.interp(-_LOG_TEFFS, -np.concatenate([[track[0] + 3], track, [track[-1] - 2]]), roots)
+def _cooling_tables(pair: tuple[Cooling, Cooling]) -> tuple[Floats, float, Floats, Floats]:
+    """The first four fields of History.
+
+    Tracks that are extrapolated far in mass can warm for a time, so that one Teff has several ages. From the lightest
+    such mass on, each leg between two turning points has a table of its own.
+    """
+    both = np.array([linear(_MASSES, cooling.masses, cooling.table[:, ::2]) for cooling in pair])
+    warms = np.diff(both[..., ::_COARSE]) > 0
+    warms &= (np.array([each.mass_range[1] for each in pair])[:, None] < _MASSES)[..., None]
+    turns = _COARSE * (1 + np.flatnonzero(np.diff(warms[:, -1]).any(axis=0)))
+    lightest = int(warms.any(axis=(0, 2)).argmax()) - 1
+    legs = [(0, both.shape[2] - 1), *(pairwise([0, *turns, both.shape[2] - 1]) if turns.size else ())]
+
+    table = np.zeros((len(legs), 2, len(_MASSES), len(_LOG_TEFFS)), np.float32)
+    for leg, (start, stop) in enumerate(legs):
+        # Past either end of a track, the age runs on a little, so that no Teff is quite impossible.
+        roots = np.concatenate([[0.0], ROOT_AGES[::2], [ROOTS[-1]]])[start : stop + 3]
+        roots[0], roots[-1] = roots[int(start > 0)], roots[-1 - (stop < both.shape[2] - 1)]
+        for helium, mass in product(range(2), range(lightest - 1 if leg else 0, len(_MASSES))):
+            track = both[helium, mass, start : stop + 1]
+            sign = 1 if track[-1] > track[0] else -1
+            rising = np.maximum.accumulate(sign * track)
+            table[leg, helium, mass] = np.interp(
+                sign * _LOG_TEFFS, np.concatenate([rising[:1] - 3, rising, rising[-1:] + 2]), roots
+            )
     masses = np.union1d(pair[0].masses, pair[1].masses)
-    return table, np.array([linear(masses, each.masses, each.table) for each in pair], np.float32), masses
+    tracks = np.array([linear(masses, each.masses, each.table) for each in pair], np.float32)
+    return table.reshape(-1, *table.shape[2:]), float(_MASSES[lightest]) if turns.size else np.inf, tracks, masses
 
 
 def nodes_for(physics: Physics, feh: Floats, feh_err: Floats) -> Floats:
     """(prior, row, node) for some priors on [Fe/H]. Only the lifetimes differ from prior to prior."""
     model, lifetimes = physics.model, physics.lifetimes
     # Without scatter, a mass fixes its progenitor, and then the shape of the lifetimes' spread shows.
-    spacing, slices = (0.032, 1) if model.ifmr_scatter > 0.02 else (0.02, 3) if model.ifmr_scatter else (0.01, 7)
+    spacing, slices = (0.032, 1) if model.ifmr_scatter > 0.02 else (0.02, 3) if model.ifmr_scatter else (0.01, 15)
     heaviest = np.log10(model.max_zams_mass)
     lightest = min(lifetimes.log_zams_mass(model.max_log_age + 0.1, lifetimes.feh).min(), heaviest - 0.3)
     beyond = 0 if model.ifmr_scatter else 3  # the mass is then cut at the heaviest progenitor's
     log_zams = heaviest - spacing * (np.arange(int((heaviest - lightest) / spacing), -1 - beyond, -1) + 0.5)
-    within = {1: 1.0, 3: 0.75, 7: 0.5}[slices]  # the spread of scores in a slice
-    centres, shares = np.polynomial.hermite_e.hermegauss(slices) if slices < 7 else (np.linspace(-3.3, 3.3, 7), None)
+    within = {1: 1.0, 3: 0.75, 15: 0.25}[slices]  # the spread of scores in a slice
+    centres, shares = (
+        np.polynomial.hermite_e.hermegauss(slices) if slices < 7 else (np.linspace(-3.3, 3.3, slices), None)
+    )
     shares = np.exp(-(centres**2) / 2) if shares is None else shares
     shares = shares / shares.sum()
     centres = centres * np.sqrt((1 - within**2) / max(shares @ centres**2, 1e-9))

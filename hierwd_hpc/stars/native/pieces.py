@@ -44,8 +44,9 @@ PIECE = np.dtype(
     # and `cooling_skew` is its third moment.
     fields("wd_mass step log_weight scale log_teff teff_sd cooling_age cooling_sd cooling_skew")
     + fields("roots others", 3)  # at three points in Teff: the cooling age's root, and the weight if not single
-    # `row` is the one below it. `ends_slice` marks the last step. The nodes that matter run from `first` to `end`.
-    + fields("helium row ends_slice first end", kind=np.int64)
+    # `track` is its table of cooling ages, and `row` the row below it.
+    # `ends_slice` marks the last step. The nodes that matter run from `first` to `end`.
+    + fields("helium track row ends_slice first end", kind=np.int64)
     # For the posterior: where its nodes' weights start; its probability, and that of being single; and the mean and
     # variance of its deviate in Teff.
     + fields("start", kind=np.int64)
@@ -143,16 +144,14 @@ def _measure(rows: Floats, strands: Record, history: History, strand: int, depth
 def _place(piece: Record, history: History, log_teff: float, sd: float) -> None:
     """Find the cooling age. Its prior is flat, so the slower side of the normal weighs more."""
     for side in range(3):
-        piece.roots[side] = cooling_root(
-            history.cooling, piece.helium, piece.wd_mass, log_teff + (side - 1) * SIDE * sd
-        )
+        piece.roots[side] = cooling_root(history.cooling, piece.track, piece.wd_mass, log_teff + (side - 1) * SIDE * sd)
     cool, middle, hot = piece.roots[0] ** 4, piece.roots[1] ** 4, piece.roots[2] ** 4
-    slope = min((hot - cool) / (2 * SIDE), -1e-12)
+    slope = math.copysign(max(abs(hot - cool) / (2 * SIDE), 1e-12), hot - cool - 1e-12)
     bend = clip((hot - 2 * middle + cool) / (6 * slope), -0.25, 0.25)  # the quadratic term, over the slope
     piece.log_teff, piece.teff_sd = log_teff + 2 * bend * sd, sd
     piece.cooling_age, piece.cooling_sd = max(middle + 3 * bend * slope, 0.0), slope
     piece.cooling_skew = 6 * bend * slope**3
-    piece.scale *= -slope / sd
+    piece.scale *= abs(slope) / sd
     position = (piece.wd_mass - LIGHTEST) / MASS_SPACING
     others = look_up(history.by_mass[OTHERS], position) * piece.scale * quick_exp(piece.log_weight)
     for side in range(3):
@@ -188,29 +187,33 @@ def cut(
         narrow = 1.0 if width * slicing < 0.012 else clip(0.015 / (width * slicing), narrowest, 0.6)
         scatter = math.sqrt(1 - narrow**2)
         reach = 0 if narrow == 1 else int(2.3 / narrow + 0.5)
-        room = MOST_PIECES // (strands.count * (2 * reach + 1)) - 2
+        legs = len(history.cooling) // 2 if strands.heaviest[strand] > history.legs_from else 1
+        room = max(MOST_PIECES // (strands.count * (2 * reach + 1) * legs) - 2, 1)
         shortest = (strands.heaviest[strand] - strands.lightest[strand]) / room
-        for part in range(-reach, reach + 1):
-            z = 1.75 * narrow * part
+        for part in range((2 * reach + 1) * legs):
+            z, leg = 1.75 * narrow * (part // legs - reach), part % legs
             share = 1.75 * narrow / ROOT_2PI if reach else 1.0
             edge, row, before = strands.lightest[strand], start, count
             while edge < strands.heaviest[strand] - 1e-9:
                 step = look_up(history.by_mass[STEP], (edge - LIGHTEST) / MASS_SPACING)
-                step = max(min(step, 0.72 * strands.spread[strand]) / fineness, shortest)
+                step = max(min(step, 0.72 * strands.spread[strand]) / (fineness * (2 if leg else 1)), shortest)
                 step = min(step, strands.heaviest[strand] - edge)
                 wd_mass, edge = edge + step / 2, edge + step
                 row = _row_below(rows, row, end, wd_mass)
+                if (wd_mass > history.legs_from) != (leg > 0) or count == MOST_PIECES:
+                    continue
                 if _score(rows, strands, history, row, wd_mass) - z * z / 2 < peak - depth:
                     continue
                 piece, count = pieces[count], count + 1
                 piece.wd_mass, piece.step, piece.row, piece.ends_slice = wd_mass, step, row, 0
-                piece.helium = int(rows[row, HELIUM])
+                piece.helium, piece.track = int(rows[row, HELIUM]), int(rows[row, HELIUM]) + 2 * leg
                 piece.log_weight = along_strand(rows, strands, row, wd_mass, LOG_WEIGHT) - z * z / 2 - strands.log_scale
                 sd = quick_exp(clip(along_strand(rows, strands, row, wd_mass, LOG_WIDTH), -15.0, 0.0))
                 piece.scale = step * share
                 _place(
                     piece, history, along_strand(rows, strands, row, wd_mass, LOG_TEFF) + scatter * z * sd, narrow * sd
                 )
+                count -= leg > 0 and piece.roots[0] == piece.roots[2]  # this leg never has that Teff
             if count > before:
                 pieces[count - 1].ends_slice = 1
     return count

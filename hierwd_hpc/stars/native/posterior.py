@@ -189,10 +189,10 @@ def describe(
             elif quantity == 1:
                 centre, sd = log_teff, max(teff_sd, _BLUR * abs(shear(rows, piece, LOG_TEFF)))
             else:
-                centre = cooling_root(history.cooling, piece.helium, piece.wd_mass, log_teff)
+                centre = cooling_root(history.cooling, piece.track, piece.wd_mass, log_teff)
                 heavier, hotter = piece.wd_mass + piece.step / 2, log_teff + shear(rows, piece, LOG_TEFF) / 2
-                across = 2 * (cooling_root(history.cooling, piece.helium, heavier, hotter) - centre)
-                sd = (piece.roots[0] - piece.roots[2]) / (2 * SIDE) * math.sqrt(piece.variance)
+                across = 2 * (cooling_root(history.cooling, piece.track, heavier, hotter) - centre)
+                sd = abs(piece.roots[0] - piece.roots[2]) / (2 * SIDE) * math.sqrt(piece.variance)
                 sd = max(sd, _BLUR * abs(across), 1e-7)
             posterior.weight[count], posterior.centre[count], posterior.sd[count] = piece.probability, centre, sd
             count += 1

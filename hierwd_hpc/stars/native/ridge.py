@@ -42,6 +42,7 @@ from hierwd_hpc.support.arrays import Floats, Integers
 from hierwd_hpc.support.compiled import inline, kernel, routine
 
 _FIRST_MASSES = np.array([0.6, 0.8, 1.05, 1.28, HEAVIEST, 0.43, 0.27, LIGHTEST])  # outwards from the usual mass
+_TURN_OFF = (0.44, 0.56)  # Msun: the lightest white dwarf of a single star is within these, by any IFMR
 _MOST_STRANDS = 4
 
 RIDGE = np.dtype(
@@ -193,6 +194,9 @@ def _most_doubtful(surface: Record, ridge: Record, rows: int, peak: float) -> fl
         rise = value[heavy] - value[light]
         along = clip(0.5 + rise / (8 * max(bulge, 1e-9)), 0.0, 1.0)
         top = value[light] + along * (rise + 4 * bulge * (1 - along))
+        # A star that is too light for any progenitor has its single-star posterior here, however far down that is.
+        if rise < -4 and mass[heavy] > _TURN_OFF[0] and mass[light] < _TURN_OFF[1] and quarter > 0.03**2 and most == 0:
+            chosen = MASS_STEP * np.floor((mass[light] + mass[heavy]) / (2 * MASS_STEP))
         if top + 2 * doubt < peak - 20 or quarter < (2 * MASS_STEP) ** 2:
             continue
         # In standard deviations: how far the interval is from the peak, and how far it runs on either side of its top.
