@@ -31,7 +31,7 @@ def intake(table):
     """CPU microseconds a star to checksum, read, check and store a table. The part that is asked for has no blocks."""
     from hierwd_hpc.store import RunStore
 
-    start, out = time.process_time(), table.with_suffix(".run")
+    start, out = time.process_time(), f"{table}.zarr"
     hierwd_hpc.fit(table, out, part="100000/100000", draws=0, progress=False)
     return 1e6 * (time.process_time() - start) / len(RunStore(out))
 
