@@ -38,11 +38,11 @@ class CurvesInMemory:
 
 
 def combine(parts: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    total, rows = np.zeros(()), []
+    total, rows = np.zeros(()), bytearray()  # which grows in place; joining a list would hold all the rows twice
     for summand, more in parts:
         total = total + summand
-        rows.append(more)
-    return total, np.concatenate(rows)
+        rows += more.tobytes()
+    return total, np.frombuffer(rows, more.dtype).reshape(-1, *more.shape[1:])
 
 
 def curve_keys(curves: Floats) -> NDArray[np.uint64]:

@@ -1,6 +1,6 @@
 """Making and reading single Zarr arrays, named so that xarray understands them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,14 +51,17 @@ def open_array(folder: Path, mode: Any = "r") -> zarr.Array:
     return zarr.Array(reopened(array.metadata, array.store_path, {"write_empty_chunks": True}))
 
 
-def write_whole(folder: Path, arrays: Mapping[str, Labelled]) -> None:
+def write_whole(folder: Path, arrays: Iterable[tuple[str, Labelled]]) -> None:
     """Write arrays into the group at `folder`. Their chunks carry their own checksums."""
     root = zarr.open_group(folder, mode="a", zarr_format=3, use_consolidated=False)
-    for name, (dims, values) in arrays.items():
+    for name, (dims, values) in arrays:
         values = np.asarray(values)
         chunks = tuple(min(size, _MOST_ROWS) for size in values.shape)
         new_array(root, name, Spec(dims, values.shape, values.dtype), chunks, check=True)
-        open_array(folder / name, "r+")[...] = values
+        array = open_array(folder / name, "r+")
+        long = values.ndim and len(values) > _MOST_ROWS  # Zarr would hold copies of all its chunks at once
+        for rows in (np.s_[at : at + _MOST_ROWS] for at in range(0, len(values), _MOST_ROWS)) if long else [...]:
+            array[rows] = values[rows]
 
 
 def read_whole(folder: Path, remedy: str, rows: slice | None = None) -> Labelled:

@@ -155,7 +155,7 @@ class BlockStore:
                 dimension_names=("block", f"{part}_array"),
                 chunk_key_encoding={"name": "default", "separator": "."},
             )
-        arrays.write_whole(path, whole)
+        arrays.write_whole(path, whole.items())
 
     def shorten(self, length: int) -> None:
         """Give a store its true length, if it was laid out with room to spare and nothing is written beyond that."""

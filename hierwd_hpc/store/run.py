@@ -1,7 +1,7 @@
 """The store of a run: the stars as they were read, their fits, and the populations pooled from them."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -298,7 +298,7 @@ class RunStore(BlockStore):
         blocks, starts = np.unique(rows // self.block_size, return_index=True)
         return list(zip(blocks.tolist(), np.split(rows % self.block_size, starts[1:]), strict=False))
 
-    def write_population(self, name: str, summary: Mapping[str, Any], values: Mapping[str, Labelled]) -> None:
+    def write_population(self, name: str, summary: Mapping[str, Any], values: Iterable[tuple[str, Labelled]]) -> None:
         """Add or replace one method's result. A reader finds it whole or not at all."""
         new, old = (lock_file(self.path).with_name(word) for word in ("new", "old"))
         for leftover in (new, old):

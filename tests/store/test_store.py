@@ -11,6 +11,7 @@ import xarray
 from astropy.table import Table
 
 import hierwd_hpc
+from hierwd_hpc.store import arrays
 
 
 @pytest.fixture(scope="module")
@@ -75,3 +76,9 @@ def test_a_later_format_is_refused(hierwd, catalogue, tmp_path):
     metadata["attributes"]["format_version"] += 1
     (tmp_path / "run" / "zarr.json").write_text(json.dumps(metadata))
     assert "upgrade" in hierwd("summary", tmp_path / "run", status=2).err
+
+
+def test_a_long_array_is_written_a_chunk_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(arrays, "_MOST_ROWS", 4)
+    arrays.write_whole(tmp_path, [("ages", (("star",), np.arange(10.0)))])
+    np.testing.assert_array_equal(arrays.read_whole(tmp_path / "ages", "")[1], np.arange(10.0))

@@ -96,7 +96,7 @@ def populations_of(
     engine: Any = None,
     among: Booleans | None = None,
     stars_too: bool = True,
-) -> Iterator[tuple[str, dict[str, Any], Callable[[], dict[str, Labelled]]]]:
+) -> Iterator[tuple[str, dict[str, Any], Callable[[], Iterator[tuple[str, Labelled]]]]]:
     """Each method's name, its summary, and a function that gives its arrays.
 
     `among` allows only some of the stars. Without `stars_too`, their own ages may be left out.
@@ -191,11 +191,14 @@ def _by_sampling(
         yield method, with_derived(pooled, store.grid, None)
 
 
-def _arrays(store: RunStore, rows: Integers, pooled: Pooled, selection: Floats | None) -> dict[str, Labelled]:
+def _arrays(
+    store: RunStore, rows: Integers, pooled: Pooled, selection: Floats | None
+) -> Iterator[tuple[str, Labelled]]:
+    for name, values in (pooled.star_ages or {}).items():  # one at a time, for they are long
+        of_all = np.full(len(store), np.nan)
+        of_all[rows] = values
+        yield f"stars/{name}", (("star",), of_all)
     arrays = dict(pooled.arrays)
-    for name, values in (pooled.star_ages or {}).items():
-        arrays[f"stars/{name}"] = ("star",), np.full(len(store), np.nan)
-        arrays[f"stars/{name}"][1][rows] = values
     arrays["ages/age"] = ("age",), store.grid.centres
     if selection is not None:
         arrays["ages/selection"] = ("age",), selection
@@ -204,7 +207,7 @@ def _arrays(store: RunStore, rows: Integers, pooled: Pooled, selection: Floats |
         expected = mixture.components @ (mixture.mixing @ mixture.weights) * (1 if selection is None else selection)
         arrays["ages/stacked"] = arrays.pop("stacked")
         arrays["ages/expected"] = ("age",), expected * len(rows) / expected.sum()
-    return arrays
+    yield from arrays.items()
 
 
 def _outliers(store: RunStore, rows: Integers, p_member: Floats) -> dict[str, Any]:
