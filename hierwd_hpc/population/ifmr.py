@@ -1,7 +1,8 @@
 """Learning the IFMR together with the population.
 
 The relation is the chosen one, moved up or down at 2 Msun, with the slope of each of six pieces multiplied by a
-factor. So it always rises. The prior is normal in that offset and in the logs of those factors.
+factor. The slopes are those of the log of the gap to the Chandrasekhar mass, so it always rises and never gets there.
+The prior is normal in that offset and in the logs of those factors.
 
 Each round finds the population's mode under the present relation, repeats stage 2 with each of the seven numbers
 changed a little, and takes a Newton step in which the population follows. The information is the sum of the outer
@@ -27,7 +28,7 @@ from hierwd_hpc.support.arrays import Floats
 from hierwd_hpc.support.text import LEVELS
 
 KNOTS = np.array([1, 1.5, 2, 3, 4, 6, 8])  # ZAMS mass, Msun
-_ANCHOR = 2.0
+_ANCHOR, _CHANDRASEKHAR = 2.0, 1.42
 _PRIOR_SD = np.array([0.05, *[0.4] * (len(KNOTS) - 1)])  # Msun at the anchor, and then of each log slope
 _NUDGES = 0.06 * _PRIOR_SD  # for the derivatives
 _CAUTION = 0.25  # a step is then at most one standard deviation of the prior
@@ -53,10 +54,11 @@ class Family:
     def wd_masses(self, point: Floats) -> Floats:
         """(..., node)"""
         nodes, masses = self.centre.zams_nodes, self.centre.wd_nodes
-        rises = np.diff(masses) * np.exp(point[..., np.searchsorted(KNOTS, nodes[1:])])
+        limit = max(_CHANDRASEKHAR, masses[-1] + 0.02)
+        rises = -np.diff(np.log(limit - masses)) * np.exp(point[..., np.searchsorted(KNOTS, nodes[1:])])
         risen = np.cumsum(np.insert(rises, 0, 0.0, axis=-1), axis=-1)
         anchor = np.flatnonzero(nodes == _ANCHOR)
-        return masses[anchor] + point[..., :1] + risen - risen[..., anchor]
+        return limit - (limit - masses[anchor] - point[..., :1]) * np.exp(risen[..., anchor] - risen)
 
     def applied(self, blend: Blend, point: Floats) -> Blend:
         return blend.under(ifmr=Ifmr(self.centre.zams_nodes, self.wd_masses(point)).as_text())

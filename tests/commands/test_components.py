@@ -10,8 +10,10 @@ from scipy.special import logit
 import hierwd_hpc
 from hierwd_hpc import InputError
 from hierwd_hpc.physics.ifmr import IFMRS, Ifmr
+from hierwd_hpc.physics.model import Model
 from hierwd_hpc.population.galaxy.constants import NAMES
 from hierwd_hpc.population.galaxy.simulate import simulate_galaxy
+from hierwd_hpc.population.ifmr import Family
 from hierwd_hpc.store import RunStore, components
 from hierwd_hpc.store.luminosity import luminosity_function
 
@@ -123,6 +125,14 @@ def test_a_run_without_motions_is_refused_by_its_columns(catalogue, tmp_path, hi
 )
 def test_flags_that_conflict_are_refused(galaxy, hierwd, flags, message):
     assert message in hierwd("pool", galaxy.run, *flags.split(), status=2).err
+
+
+@pytest.mark.parametrize("name", IFMRS)
+def test_every_relation_that_can_be_learned_rises_to_no_more_than_a_white_dwarf_can_weigh(name):
+    family = Family.around(Model(ifmr=name))
+    assert family.wd_masses(np.zeros(7)) == pytest.approx(IFMRS[name][0].wd_mass(family.centre.zams_nodes))
+    masses = family.wd_masses(np.random.default_rng(0).normal(size=(200, 7)) * [0.05, *[0.6] * 6])
+    assert (np.diff(masses) > 0).all() and masses.max() < 1.44
 
 
 def test_an_ifmr_that_is_off_is_found_and_its_error_enters_the_ages(tmp_path):
