@@ -59,7 +59,8 @@ class Catalogue:
         """A pack in full and one in brief. The earlier of the `places` have the first claim."""
         while (listed := len(self._pack(batch, places, full=False))) > _LIST_SHARE * room:
             if self.bare:
-                places = places[: int(0.99 * len(places) * _LIST_SHARE * room / listed)]
+                share = _LIST_SHARE if listed < 2 * room else 0.7  # a list that lacks most stars is worth less
+                places = places[: int(0.99 * len(places) * share * room / listed)]
             self.bare = ("teff", "wd_mass")
         count = min(int((room - listed) / self.cost), len(places))
         while True:
