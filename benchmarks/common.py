@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import pandas
 import psutil
 import yaml
 
@@ -55,6 +57,32 @@ def measure(command: Sequence[object], folder: str | Path | None = None) -> Cost
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     waited_for = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
     return Cost(max(waited_for, sum(seen.values())), wall, max(peak, ended[2].ru_maxrss * 1024) / 1e9)
+
+
+def gaia_table(path: Path, stars: int, *, faint: bool = False) -> Path:
+    """The archive's file of 2,037 stars and 153 columns, repeated, with 0.01 mag of jitter.
+
+    A `faint` star is moved to 300 to 700 pc, with errors of 10 to 30% in parallax, 0.01 mag in G and 0.1 in BP and RP.
+    """
+    rng = np.random.default_rng(0)
+    table = pandas.read_csv(SHARED / "catalogues" / "gaiadr3_archive_allcolumns.csv", dtype=str, keep_default_na=False)
+    table = table.iloc[np.arange(stars) % len(table)].copy()
+    near = pandas.to_numeric(table["parallax"]).to_numpy()
+    far = 1000 / rng.uniform(300, 700, stars) if faint else near
+    for band, error in (("g", 0.01), ("bp", 0.1), ("rp", 0.1)):
+        mag, flux = (pandas.to_numeric(table[f"phot_{band}_mean_{name}"]) for name in ("mag", "flux"))
+        mag += 5 * np.log10(near / far) + (error if faint else 0.01) * rng.normal(size=stars)
+        table[f"phot_{band}_mean_mag"] = mag.round(6)
+        if faint:
+            table[f"phot_{band}_mean_flux"] = flux * (far / near) ** 2
+            table[f"phot_{band}_mean_flux_error"] = flux * (far / near) ** 2 * error / 1.0857
+            table[f"phot_{band}_mean_flux_over_error"] = 1.0857 / error
+    if faint:
+        table["parallax_error"] = far * rng.uniform(0.1, 0.3, stars)
+        table["parallax"] = far + table["parallax_error"] * rng.normal(size=stars)
+        table["parallax_over_error"] = table["parallax"] / table["parallax_error"]
+    table.to_csv(path, index=False)
+    return path
 
 
 def cpu_seconds(command: Sequence[object]) -> float:

@@ -1,11 +1,34 @@
-"""A catalogue the size of Gaia's, from file to pooled result: CPU beside BASE-9, workers, growth and memory."""
+"""Catalogues the size of Gaia's, from file to pooled result: CPU beside BASE-9, two workers, and the driver's share."""
 
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
-from common import HIERWD, base9_seconds, measure
+from common import HIERWD, SHARED, base9_seconds, gaia_table, measure
 
-STARS = 360_000
+STARS, PAPER_STARS, FAINT_STARS = 360_000, 200_000, 36_000
+PAPER = ("--preset", "si2017", "--model-dir", SHARED / "base-models")
+
+# A whole run whose workers store one block's fits again and again. The driver's CPU time is the serial part.
+IDLE_WORKERS = """
+import sys, time
+from hierwd_hpc.cli import main
+from hierwd_hpc.commands import fit
+
+def store_the_same(store, engine, block):
+    kept = sys.modules["hierwd_hpc"].__dict__
+    if "fits" not in kept or store.size_of(block) != store.block_size:
+        kept["fits"] = engine.fit(store.stars(block, extra=False), draws=100, seed=0)
+    store.write_fits(block, kept["fits"])
+    if store.size_of(block) != store.block_size:
+        del kept["fits"]
+
+fit._fit_block = store_the_same
+status = main()
+print(time.process_time())
+sys.exit(status)
+"""
 
 
 def main():
@@ -13,33 +36,41 @@ def main():
         folder = Path(name)
         run = folder / "run.zarr"
 
-        def timed(label, *words):
-            cost = measure([*HIERWD, *words])
-            print(f"{label:34} {cost.cpu:6.1f} CPU s {cost.wall:6.1f} s {cost.peak_gb:5.2f} GB at most", flush=True)
-            return cost
-
-        def fit(stars, workers, *more):
-            words = ("fit", folder / f"{stars}.csv", "--out", run, "--draws", 100, "--workers", workers, *more)
+        def fit(table, workers, *more):
             measure(["rm", "-rf", run])
-            return timed(f"{stars:,} stars, {workers} workers {' '.join(more)}", *words)
+            return ["fit", table, "--out", run, "--draws", 100, "--workers", workers, *more]
 
-        for stars in (10, STARS // 10, STARS):
-            measure([*HIERWD, "simulate", "--stars", stars, "--out", folder / f"{stars}.csv"])
-        fit(10, 1)  # compiles, if need be
-        tenth, one, two = fit(STARS // 10, 2), fit(STARS, 1), fit(STARS, 2)
-        files = [path for path in run.rglob("*") if path.is_file()]
-        print(f"The store: {len(files):,} files, {sum(path.stat().st_size for path in files) / 1e9:.2f} GB")
-        unpooled = fit(STARS, 2, "--method", "none")
-        history = timed("pooling them as a histogram", "pool", run, "--population", "histogram", "--workers", 2)
-        timed("exporting them to Parquet", "export", run, folder / "ages.parquet")
+        def simulated(name, stars, *more):
+            measure([*HIERWD, "simulate", "--stars", stars, "--out", folder / name, *more])
+            return folder / name
 
-    base9 = base9_seconds()
-    print(f"BASE-9: {base9:.1f} CPU s for one star")
-    for label, cost in (("one worker", one), ("two workers", two)):
-        print(f"{label}: {1e3 * cost.cpu / STARS:.3f} ms a star, {base9 * STARS / cost.cpu:,.0f} times less CPU")
-    print(f"Two workers are {one.wall / two.wall:.2f} times as fast as one")
-    print(f"Ten times the stars take {two.wall / tenth.wall:.1f} times as long")
-    print(f"The histogram takes {history.wall / unpooled.wall:.2f} of the fit's time")
+        works = {
+            "Gaia": (gaia_table(folder / "gaia.csv", STARS), STARS, (1, 2)),
+            "eight bands": (simulated("eight.csv", STARS), STARS, (1, 2)),
+            "si2017": (simulated("paper.csv", PAPER_STARS, *PAPER), PAPER_STARS, (1, 2), *PAPER),
+            "faint Gaia": (gaia_table(folder / "faint.csv", FAINT_STARS, faint=True), FAINT_STARS, (1,)),
+        }
+        measure([*HIERWD, "example", "--out", folder / "example"])  # compiles, if need be
+        base9 = base9_seconds()
+        print(f"BASE-9: {base9:.1f} CPU s for one star", flush=True)
+        costs = {}
+        for label, (table, stars, counts, *more) in works.items():
+            for workers in counts:
+                cost = costs[label, workers] = measure([*HIERWD, *fit(table, workers, *more)])
+                print(
+                    f"{stars:8,} {label:12} {workers} workers {cost.cpu:6.1f} CPU s {cost.wall:6.1f} s",
+                    f"{base9 * stars / cost.cpu:10,.0f} times less,",
+                    f"{costs[label, 1].wall / cost.wall:.2f} times as fast as one",
+                    flush=True,
+                )
+        for label in ("Gaia", "eight bands"):
+            words = [sys.executable, "-c", IDLE_WORKERS, *map(str, fit(works[label][0], 2))]
+            serial = float(subprocess.run(words, capture_output=True, check=True).stdout.split()[-1])
+            total = costs[label, 1].cpu
+            print(f"{label}: the driver takes {serial:.1f} CPU s, {serial / total:.0%} of the run,", end=" ")
+            print(f"as long as {(total - serial) / serial:.1f} workers take for the rest")
+        files = [path.stat().st_size for path in run.rglob("*") if path.is_file()]
+        print(f"The store of eight bands: {len(files):,} files, {sum(files) / STARS:.0f} bytes a star")
 
 
 if __name__ == "__main__":
