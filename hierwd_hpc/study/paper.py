@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from hierwd_hpc.physics.model import PRESETS
 from hierwd_hpc.study.design import ESTIMATORS, Setting
 
 FEH_SCATTER = 0.02  # dex, of the simulated stars
+MAX_LOG_AGE = PRESETS["si2017"]["max_log_age"]  # under any preset, since the settings' ages reach 14.8 Gyr
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "I": {"tau": 0.05, "error_scale": 1.0},

@@ -214,7 +214,7 @@ def _require_possible(setting: Setting, simulating: Physics, fitting: Physics) -
 def _model(top: Mapping[str, Any], side: str, changes: Mapping[str, Any]) -> Model:
     """The sweep's `model` with these `changes`, and then with those of one `side`: "simulate" or "fit"."""
     shared, own = (_given(_mapping(key, top.get(key))) for key in ("model", side))
-    choices = {"preset": DEFAULT_PRESET, **shared, **changes, **own}
+    choices = {"preset": DEFAULT_PRESET, "max_log_age": paper.MAX_LOG_AGE, **shared, **changes, **own}
     with _about(" or ".join(key for key in ("model", side) if key in top) or None):
         return load_physics(Model.from_preset(**choices)).model
 
