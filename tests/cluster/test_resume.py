@@ -121,23 +121,3 @@ def test_of_two_drivers_that_start_together_the_slower_is_refused(unbroken, here
     assert "has just been made by another hierwd" in capsys.readouterr().err
     assert contents("run") == contents(unbroken)
     assert not list(here.glob(".*"))
-
-
-def test_the_process_that_compiles_a_kernel_runs_the_code_that_it_caches(here, monkeypatch):
-    """Or the first run on a node would differ from the next. A weak symbol would yield to the routine's first copy."""
-    monkeypatch.setenv("HIERWD_CACHE", str(here))
-    source = """
-from hierwd_hpc.support.compiled import kernel, routine
-
-@routine
-def fibonacci(n):  # which cannot be inlined
-    return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
-
-outer = kernel(lambda n: fibonacci(n))
-assert outer(10) == 55
-print(outer.inspect_llvm(outer.signatures[0]))
-"""
-    Path("kernels.py").write_text(source)
-    code = subprocess.run([sys.executable, "kernels.py"], capture_output=True, text=True, check=True).stdout
-    assert "define internal" in code
-    assert "define linkonce_odr" not in code

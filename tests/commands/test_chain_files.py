@@ -134,8 +134,8 @@ def test_mistakes_in_the_call(tmp_path):
         (files + files[:1], {}, "give it once"),
         (files, {"age_prior": (12.0, 1.0)}, "give a mean of log10"),
         (files, {"age_prior": {"nobody": PRIOR}}, "has no chain"),
-        (files, {"algorithm": "mcem", "approach": 1}, "use --approach 2"),
-        (files[1:], {}, "--overwrite"),
+        (files, {"algorithm": "mcem", "approach": 1}, "use approach=2"),
+        (files[1:], {}, "overwrite=True"),
     ):
         with pytest.raises(InputError, match=message):
             toys.pool(paths, run, **options)
