@@ -7,6 +7,10 @@ import pytest
 from astropy.table import Table
 
 import hierwd_hpc
+from hierwd_hpc.catalogue.reader import read_catalogue
+from hierwd_hpc.physics.model import Model
+from hierwd_hpc.stars.native import ages, history
+from hierwd_hpc.stars.native.engine import NativeEngine
 
 LEVELS = ("p16", "p50", "p84")
 
@@ -47,3 +51,17 @@ def test_the_groups_population(shared, tmp_path):
     stars, reference = hierwd_hpc.star_table(tmp_path / "run"), Table.read(shared / "reference" / "group.expected.csv")
     for column in ("fb_log_age_mean", "eb_log_log_age_mean"):
         np.testing.assert_allclose(stars[column], reference[column], atol=0.002, rtol=0)
+
+
+def test_coarse_nodes_serve_only_the_stars_that_they_suit(shared, monkeypatch):
+    """Each hard star's ages are as if it had the fine nodes, and yet some did not need them."""
+    engine = NativeEngine(Model.from_preset("si2017", model_dir=shared / "base-models"))
+    stars = read_catalogue(shared / "reference" / "hard.csv").stars
+    quick = engine.fit(stars, draws=0, seed=0)
+    monkeypatch.setattr(ages, "history_of", lambda physics, fine: history.history_of(physics, fine=True))
+    exact = engine.fit(stars, draws=0, seed=0)
+    allowed = 0.05 * (exact.column("log_age_p84") - exact.column("log_age_p16")) + 0.001
+    used = np.abs([quick.column(f"log_age_{p}") - exact.column(f"log_age_{p}") for p in LEVELS]).max(axis=0) / allowed
+    print(f"{np.count_nonzero(used)} of {len(used)} stars had coarse nodes, which used {used.max():.2f} of the limit")
+    assert 0 < np.count_nonzero(used) < len(used)
+    assert used.max() < 0.5

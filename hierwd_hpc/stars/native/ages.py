@@ -1,6 +1,7 @@
 """Stage 2: from the stars' rows to their curves in age and, if they are wanted, their summaries and draws."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from hierwd_hpc.stars.native.history import (
 from hierwd_hpc.stars.native.pieces import MOST_PIECES, PIECE, STRANDS, cut, find_strands
 from hierwd_hpc.stars.native.posterior import POSTERIOR, describe, describe_age, weigh
 from hierwd_hpc.stars.native.rows import Rows
-from hierwd_hpc.support.arrays import Floats, Integers
+from hierwd_hpc.support.arrays import Booleans, Floats, Integers
 from hierwd_hpc.support.compiled import kernel
 
 _PRIORS_AT_ONCE, _MANY_PIECES = 64, 600
@@ -57,8 +58,6 @@ def interpret(
     With `free`, that is done under `free_history`, and there are no curves.
     """
     model, count = physics.model, len(feh)
-    history, usual = history_of(physics)
-    history = free_history(history) if free else history
     described = 0 if seeds is None else count
     out = Ages(
         curve=np.zeros((0 if free else count, len(physics.grid)), np.float32),
@@ -68,27 +67,37 @@ def interpret(
         draws=np.empty((len(DRAWN), described, draws), np.float32),
     )
     seeds = np.empty(0, np.uint64) if seeds is None else seeds
-    widest = int((history.by_mass[END_NODE] - history.by_mass[FIRST_NODE]).max())
-    ladder = np.empty((GRIDS, history.bins.shape[1] + 4 * MARGIN))
-    scratch = np.empty(MOST_PIECES, PIECE), np.empty(MOST_PIECES * widest + 1), ladder, np.zeros(1, _WORK)
+    pending = rows.counts > 0
+    for fine in (False, True):  # the kernel leaves a star pending if the nodes are too coarse for it
+        history, usual = history_of(physics, fine=fine)
+        history = free_history(history) if free else history
+        widest = int((history.by_mass[END_NODE] - history.by_mass[FIRST_NODE]).max())
+        ladder = np.empty((GRIDS, history.bins.shape[1] + 4 * MARGIN))
+        scratch = np.empty(MOST_PIECES, PIECE), np.empty(MOST_PIECES * widest + 1), ladder, np.zeros(1, _WORK)
+        for stars, which, priors in _by_prior(np.flatnonzero(pending), feh, feh_err):
+            mean, sd = ([model.feh], [model.feh_err]) if priors is None else (priors.real, priors.imag)
+            nodes = usual if priors is None else nodes_for(physics, priors.real, priors.imag, fine=fine)
+            metals = physics.lifetimes.feh_at(mean, sd, SCORES)
+            interpret_stars(out, pending, stars, which, rows, seeds, nodes, metals, history, float(fineness), *scratch)
+        if not pending.any():
+            break
+    return out
 
-    def run(stars: Integers, which: Integers, priors: np.ndarray, nodes: Floats) -> None:
-        metals = physics.lifetimes.feh_at(priors.real, priors.imag, SCORES)
-        interpret_stars(out, stars, which, rows, seeds, nodes, metals, history, float(fineness), *scratch)
 
-    own = ~np.isnan(feh) & (rows.counts > 0)
-    stars = np.flatnonzero(~own & (rows.counts > 0))
-    run(stars, np.zeros_like(stars), np.array([model.feh + 1j * model.feh_err]), usual)
+def _by_prior(stars: Integers, feh: Floats, feh_err: Floats) -> Iterator[tuple[Integers, Integers, np.ndarray | None]]:
+    """Some stars, the index of each one's prior on [Fe/H], and those priors as mean + i sd, or None for the model's."""
+    usual, own = stars[np.isnan(feh[stars])], stars[~np.isnan(feh[stars])]
+    yield usual, np.zeros_like(usual), None
     priors, which = np.unique(feh[own] + 1j * np.nan_to_num(feh_err[own]), return_inverse=True)
     for start in range(0, len(priors), _PRIORS_AT_ONCE):
-        some, chosen = priors[start : start + _PRIORS_AT_ONCE], (which >= start) & (which < start + _PRIORS_AT_ONCE)
-        run(np.flatnonzero(own)[chosen], which[chosen] - start, some, nodes_for(physics, some.real, some.imag))
-    return out
+        chosen = (which >= start) & (which < start + _PRIORS_AT_ONCE)
+        yield own[chosen], which[chosen] - start, priors[start : start + _PRIORS_AT_ONCE]
 
 
 @kernel
 def interpret_stars(
     out: Ages,
+    pending: Booleans,
     stars: Integers,
     priors: Integers,
     all_rows: Rows,
@@ -112,11 +121,14 @@ def interpret_stars(
         for _ in range(3):
             depth, finer = history.depth + lost, fineness * min(math.sqrt(1 + lost / 2), 4.0)
             pieces = all_pieces[: cut(all_pieces, rows, strands, history, depth, finer, finer)]
-            if len(out.curve) == 0:
+            pending[star] = strands.span < history.narrowest
+            if pending[star] or len(out.curve) == 0:
                 break
             before, lost = lost, min(-math.log(fill_curve(ladder, pieces, nodes, history, work[0].blobs)), 400.0)
             if lost < 1.1 * before + 2:
                 break
+        if pending[star]:
+            continue
 
         if len(out.curve):
             peak, bins = 0.0, out.curve.shape[1]

@@ -71,6 +71,7 @@ class History(NamedTuple):
     lightest: float  # Msun
     heaviest_single: float
     depth: float  # a star's likelihood is followed down to exp(-depth) of its peak
+    narrowest: float  # Msun: a star whose masses, down to that depth, span less than this needs finer nodes
 
 
 @inline
@@ -133,11 +134,15 @@ def _cooling_tables(pair: tuple[Cooling, Cooling]) -> tuple[Floats, float, Float
     return table.reshape(-1, *table.shape[2:]), float(_MASSES[lightest]) if turns.size else np.inf, tracks, masses
 
 
-def nodes_for(physics: Physics, feh: Floats, feh_err: Floats) -> Floats:
-    """(prior, row, node) for some priors on [Fe/H]. Only the lifetimes differ from prior to prior."""
+def nodes_for(physics: Physics, feh: Floats, feh_err: Floats, *, fine: bool) -> Floats:
+    """(prior, row, node) for some priors on [Fe/H]. Only the lifetimes differ from prior to prior.
+
+    Without scatter, a precise mass fixes its progenitor. The shape of the lifetimes' spread then shows, and needs
+    `fine` nodes.
+    """
     model, lifetimes = physics.model, physics.lifetimes
-    # Without scatter, a mass fixes its progenitor, and then the shape of the lifetimes' spread shows.
-    spacing, slices = (0.032, 1) if model.ifmr_scatter > 0.02 else (0.02, 3) if model.ifmr_scatter else (0.01, 15)
+    spacing, slices = (0.032, 1) if model.ifmr_scatter > 0.02 else (0.02 if model.ifmr_scatter else 0.01, 3)
+    slices = 15 if fine else slices
     heaviest = np.log10(model.max_zams_mass)
     lightest = min(lifetimes.log_zams_mass(model.max_log_age + 0.1, lifetimes.feh).min(), heaviest - 0.3)
     beyond = 0 if model.ifmr_scatter else 3  # the mass is then cut at the heaviest progenitor's
@@ -178,10 +183,10 @@ def nodes_for(physics: Physics, feh: Floats, feh_err: Floats) -> Floats:
 
 
 @lru_cache(maxsize=16)
-def history_of(physics: Physics) -> tuple[History, Floats]:
+def history_of(physics: Physics, *, fine: bool) -> tuple[History, Floats]:
     """The tables, and the nodes of the model's own prior on [Fe/H]."""
     model, grid = physics.model, physics.grid
-    nodes = nodes_for(physics, np.array([model.feh]), np.array([model.feh_err]))
+    nodes = nodes_for(physics, np.array([model.feh]), np.array([model.feh_err]), fine=fine)
     weight, mass, sd = nodes[0, WEIGHT], nodes[0, MASS], 1 / nodes[0, PER_MASS_SD]
     heaviest = float(physics.ifmr.wd_mass(model.max_zams_mass)) + _REACH * model.ifmr_scatter
     others = model.other_origins * other_mass_density(_MASSES)
@@ -196,7 +201,7 @@ def history_of(physics: Physics) -> tuple[History, Floats]:
     step = np.clip(1.5 * np.interp(_MASSES, mass, sd), 2e-4, 0.035)
     first, end = near.argmax(axis=1), len(mass) - near[:, ::-1].argmax(axis=1)
 
-    split = int(np.ceil(grid.resolution / (0.002 if model.ifmr_scatter else 0.001) - 1e-9))
+    split = int(np.ceil(grid.resolution / (0.001 if fine else 0.002) - 1e-9))
     edges = np.linspace(root_age(grid.min_log_age), root_age(grid.max_log_age), split * len(grid) + 1)
     roots = (edges[1:] + edges[:-1]) / 2
     # The nodes blur the shortest life. Take that out, or the curves would begin before the first white dwarfs.
@@ -232,6 +237,7 @@ def history_of(physics: Physics) -> tuple[History, Floats]:
         else float(np.clip(mass[0] - _REACH * sd[0], LIGHTEST, HEAVIEST - 0.1)),
         heaviest_single=min(heaviest, HEAVIEST),
         depth=12.0 if model.other_origins else 17.0,
+        narrowest=0.0 if fine or model.ifmr_scatter else 0.4,
     ), nodes
 
 
@@ -275,4 +281,5 @@ def free_history(history: History) -> History:
         last_root=100.0,
         lightest=LIGHTEST,
         depth=10.0,
+        narrowest=0.0,
     )

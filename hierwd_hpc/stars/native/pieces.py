@@ -59,7 +59,7 @@ STRANDS = np.dtype(
     + fields("lightest heaviest best peak spread", _MOST_STRANDS)  # the masses that matter, and the mass of the peak
     + fields("score", _MOST_PROBES)
     + fields("count", kind=np.int64)
-    + fields("log_scale")  # of the pieces' weights
+    + fields("log_scale span")  # of the pieces' weights; the range of the masses that matter, in the highest strand
 )
 
 
@@ -174,7 +174,7 @@ def cut(
         _measure(rows, strands, history, strand, depth)
         if strands.peak[strand] > peak:
             peak = strands.peak[strand]
-            strands.log_scale = peak + 4 * TILT
+            strands.log_scale, strands.span = peak + 4 * TILT, strands.heaviest[strand] - strands.lightest[strand]
     count = 0
     for strand in range(strands.count):
         if strands.peak[strand] < peak - depth:
