@@ -7,7 +7,7 @@ from harness import coverage, is_calibrated, is_centred
 import hierwd_hpc
 from hierwd_hpc.catalogue.reader import read_catalogue
 from hierwd_hpc.physics.forward import load_physics
-from hierwd_hpc.physics.model import Model
+from hierwd_hpc.physics.model import FIRST_RELEASE, Model
 from hierwd_hpc.population.quadrature import NormalPopulation, Posterior
 from hierwd_hpc.population.selection import selection_function
 from hierwd_hpc.population.source import CurvesInMemory
@@ -17,13 +17,13 @@ from hierwd_hpc.stars.simulate import draw_white_dwarfs, observe
 QUIET = {"draws": 0, "progress": False, "workers": 1}
 
 
-def ranks_of(truths, box=((-np.inf, 0), (np.inf, np.inf)), **model):
-    """Simulate and pool a group of 30 stars for each (gamma, tau), under a flat prior within `box`.
+def ranks_of(truths, box=((-np.inf, 0), (np.inf, np.inf)), size=30, **model):
+    """Simulate and pool a group of stars for each (gamma, tau), under a flat prior within `box`.
 
     Returns the quantile in the posterior of (the truth or a wrong value, parameter, group).
     """
     physics = load_physics(Model.from_preset(**model))
-    groups = [hierwd_hpc.simulate(30, gamma=g, tau=t, seed=seed, **model) for seed, (g, t) in enumerate(truths)]
+    groups = [hierwd_hpc.simulate(size, gamma=g, tau=t, seed=seed, **model) for seed, (g, t) in enumerate(truths)]
     stars = read_catalogue({name: np.concatenate([group[name] for group in groups]) for name in groups[0]}).stars
     curves = NativeEngine(physics.model).fit(stars, draws=0, seed=0).curve
     population = NormalPopulation(physics.grid, selection_function(physics, 0.0))
@@ -41,9 +41,11 @@ def ranks_of(truths, box=((-np.inf, 0), (np.inf, np.inf)), **model):
     return ranks
 
 
+@pytest.mark.parametrize("groups", [{"size": 200}, {"size": 30, **FIRST_RELEASE}], ids=["200", "30 to 15 Gyr"])
 @pytest.mark.parametrize(("preset", "gamma", "tau"), [("disk", 9.5, 0.25), ("halo", 10.0, 0.06)])
-def test_intervals_of_gamma_and_tau_cover_the_truth(thorough, preset, gamma, tau):
-    right, shifted = ranks_of([(gamma, tau)] * (400 if thorough else 80), preset=preset)
+def test_intervals_of_gamma_and_tau_cover_the_truth(thorough, preset, gamma, tau, groups):
+    """At one truth, that holds only where the prior matters little. For 30 stars cut at 13.8 Gyr it matters."""
+    right, shifted = ranks_of([(gamma, tau)] * (400 if thorough else 80), preset=preset, **groups)
     assert all(map(is_calibrated, right))
     assert not any(map(is_calibrated, shifted))
 
