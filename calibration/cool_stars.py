@@ -82,7 +82,12 @@ def main():
     in_use = corrections.COOL_SHIFT
     most, middle, width = calibrate(nearby[::2])
     print(f"Found ({most:.4f}, {middle:.0f}, {width:.0f}). The package has {in_use}, and these are its median masses.")
+    teffs = np.linspace(4000, WARM, 41)
+    with_shape((most, middle, width))
+    found = corrections.cool_shift(teffs)
     with_shape(in_use)
+    apart = np.abs(found - corrections.cool_shift(teffs)).max()
+    print(f"The three trade against each other. From 4,000 K up, the two curves differ by at most {apart:.4f} dex.")
     show("100 pc, the half that was used", nearby[::2])
     show("100 pc, the other half", nearby[1::2])
     show("40 pc", read_catalogue(CATALOGUES / "mwdd_40pc_full.csv").stars)
