@@ -39,7 +39,8 @@ from hierwd_hpc.support.options import advising, takes
 from hierwd_hpc.support.outputs import free_bytes
 from hierwd_hpc.tables.table import MAX_ROWS
 
-_DRAWS_PER_BLOCK = 2**21  # of all its stars together, which bounds a task's memory
+_DRAWS_PER_BLOCK = 2_048_000  # of all its stars together, which bounds a task's memory
+_MOST_DRAWS = 2**25  # the same, for a block size that is given
 _LONG = 16_384  # stars; fewer are read before a worker could start
 # Without any of these, too few stars to pool is no error.
 _ASKS_TO_POOL = {"methods", "algorithm", "population", "by", "components", "learn_ifmr"}
@@ -222,7 +223,7 @@ def _job(arguments: FitArguments) -> Iterator[Job]:
     block_size = arguments.block_size
     if block_size is None:
         block_size = max(min(engine.block_size, _DRAWS_PER_BLOCK // max(draws, 1)), 1)
-    whole_number("--block-size", block_size, 1, min(2**16, 16 * _DRAWS_PER_BLOCK // max(draws, 1)))
+    whole_number("--block-size", block_size, 1, min(2**16, _MOST_DRAWS // max(draws, 1)))
 
     keep = [*reading.keep, pooling.by] if pooling.by else reading.keep
     pooling = resolved(pooling, model, draws=draws)

@@ -33,7 +33,7 @@ _OF_WHITE_DWARF = ("teff", "wd_mass", "cooling_age", "distmod", "chi2", "p_heliu
 class NativeEngine:
     model: Model
     fineness: int = 1  # multiplies the pieces, to check convergence
-    block_size: int = 2048
+    block_size: int = 4096
 
     @property
     def grid(self) -> AgeGrid:
