@@ -19,8 +19,7 @@ def peaks(folder, stars):
     table, run = folder / f"{stars}.csv", folder / f"{stars}.zarr"
     commands = {
         "simulate": ("simulate", "--stars", stars, "--out", table),
-        "fit, unpooled": ("fit", table, "--out", run, "--draws", 0, "--workers", 2, "--method", "none"),
-        "pool": ("pool", run, "--workers", 2),
+        "fit and pool": ("fit", table, "--out", run, "--draws", 0, "--workers", 2),
         "export": ("export", run, folder / f"{stars}.parquet"),
         "report": ("report", run, "--out", folder / f"{stars}.html"),
     }
