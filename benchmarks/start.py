@@ -13,9 +13,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         os.environ |= {"HIERWD_CACHE": folder, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
         measure([HIERWD[0], "-c", "import hierwd_hpc.commands.star, hierwd_hpc.cli, scipy.linalg"])  # bytecode
-        first, *later = (measure([*HIERWD, *STAR]).cpu for _ in range(6))
-    warm = statistics.median(later)
-    print(f"One star: {warm:.2f} CPU s. The first fit compiles for {first - warm:.1f} s more")
+        first, *later = (measure([*HIERWD, *STAR]) for _ in range(6))
+    wall, cpu = (statistics.median(getattr(each, key) for each in later) for key in ("wall", "cpu"))
+    print(f"One star: {cpu:.2f} CPU s. The first compiles for {first.wall - wall:.1f} s, {first.cpu - cpu:.1f} CPU s")
 
 
 if __name__ == "__main__":

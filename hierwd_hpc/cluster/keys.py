@@ -18,6 +18,7 @@ from distributed import Security
 
 from hierwd_hpc.cluster import janitor
 from hierwd_hpc.cluster.reach import CERTIFICATE, KEY
+from hierwd_hpc.support.interpreters import same_modules
 
 
 class PrivateFolder:
@@ -57,11 +58,6 @@ class PrivateFolder:
         self._jobs_left = bool(leftovers)
         with suppress(OSError):
             self._janitor.stdin.write(pickle.dumps(leftovers))
-
-
-def same_modules() -> dict[str, str]:
-    """The variable with which a new interpreter imports what this one does."""
-    return {"PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)}
 
 
 def security_in(folder: Path) -> Security:

@@ -15,10 +15,11 @@ from distributed import Security, SpecCluster
 
 from hierwd_hpc.cluster import worker
 from hierwd_hpc.cluster.fleet import Fleet
-from hierwd_hpc.cluster.keys import PrivateFolder, make_keys, same_modules
+from hierwd_hpc.cluster.keys import PrivateFolder, make_keys
 from hierwd_hpc.cluster.kinds import Local
 from hierwd_hpc.cluster.launcher import ENDED, RUNNING, Fault, State, end_of_log
 from hierwd_hpc.cluster.scheduler import Roll, start_scheduler
+from hierwd_hpc.support.interpreters import same_modules
 
 
 class Processes:

@@ -113,6 +113,7 @@ def _fit_star(arguments: StarArguments) -> StarFit:
     load_physics(model).require_bands(star.bands, "the star")
     if not (engine := NativeEngine(model)).is_compiled():
         arguments.tell("compiling the engine, once for this machine")
+        engine.compile()
     fits = engine.fit(star, draws=0, seed=0)
     if fits.flags[0] & int(NOT_FITTED):
         raise InputError(f"{fits.note[0]}: check the values")

@@ -18,12 +18,13 @@ from hierwd_hpc.stars.native.bad_bands import as_bits, find_bad_bands
 from hierwd_hpc.stars.native.numerics import LN10
 from hierwd_hpc.stars.native.observations import Observations, observations_of
 from hierwd_hpc.stars.native.ridge import trace_stars
-from hierwd_hpc.stars.native.rows import Rows
+from hierwd_hpc.stars.native.rows import COLUMNS, Rows
 from hierwd_hpc.stars.photometry import Stars
 from hierwd_hpc.stars.quality import flag_fits, unusable
 from hierwd_hpc.stars.seeds import star_seeds
 from hierwd_hpc.support.arrays import Booleans
 from hierwd_hpc.support.compiled import is_cached
+from hierwd_hpc.support.interpreters import meanwhile
 from hierwd_hpc.support.text import LEVELS
 
 _OF_WHITE_DWARF = ("teff", "wd_mass", "cooling_age", "distmod", "chi2", "p_helium")  # how their names start
@@ -46,8 +47,11 @@ class NativeEngine:
         return is_cached(trace_stars) and is_cached(interpret_stars)
 
     def compile(self) -> None:
-        """By fitting a made-up star."""
-        self.fit(Stars.of(["any"], load_physics(self.model).bands[:1], 18.0, 0.1), draws=0, seed=0)
+        """The two stages side by side. Another process leaves the first in the cache, and this one then loads it."""
+        with meanwhile(_compile_stage_1):
+            nothing = np.empty(0)
+            interpret(Rows(np.empty((0, COLUMNS)), np.zeros(1, np.int64)), load_physics(self.model), nothing, nothing)
+        _compile_stage_1()
 
     def white_dwarfs(self, stars: Stars) -> tuple[Rows, Observations, Booleans]:
         """Stage 1: the rows, the data that they came from, and the bands that were set aside, (star, band)."""
@@ -113,6 +117,11 @@ class NativeEngine:
         seeds = star_seeds(stars, seed)[fitted]
         fits.drawn("log_age")[fitted] = draw_under_normal(flat.curve[fitted], self.grid, *age_prior, draws, seeds)
         return fits
+
+
+def _compile_stage_1() -> None:
+    """By tracing a made-up star."""
+    NativeEngine(Model()).white_dwarfs(Stars.of(["any"], ("gaia_g",), 18.0, 0.1))
 
 
 def _in_usual_units(fits: Fits, physics: Physics) -> None:
