@@ -5,6 +5,7 @@ A posterior over populations is a weighted set of age priors p_k. Since the weig
     p(A_i | all data) = sum over k of w_k curve_i(A) p_k(A) / integral of curve_i p_k.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,6 +16,7 @@ from hierwd_hpc.physics.ages import AgeGrid
 from hierwd_hpc.population.source import Curves
 from hierwd_hpc.stars.curves import AGE_SUMMARY, summarise
 from hierwd_hpc.support.arrays import Floats
+from hierwd_hpc.support.spooled import SpooledColumns
 
 SMALLEST = 1e-250  # probabilities are kept above this, clear of slow subnormal numbers
 
@@ -52,11 +54,14 @@ class Mixture:
         return posterior, total, np.clip(1 - outlying / total, 0, 1)
 
 
-def star_ages(curves: Curves, mixture: Mixture) -> tuple[dict[str, Floats], Floats]:
+def star_ages(curves: Curves, mixture: Mixture) -> tuple[Mapping[str, Floats], Floats]:
     """AGE_SUMMARY of each star (and `p_member` beside outliers), and the sum of the posteriors, (bin,)."""
-    stacked, table = curves.scan(partial(_summarised, mixture, curves.grid))
-    names = (*AGE_SUMMARY, "p_member") if mixture.last_is_outlier else AGE_SUMMARY
-    return dict(zip(names, table.T, strict=False)), stacked
+    ages = SpooledColumns((*AGE_SUMMARY, "p_member") if mixture.last_is_outlier else AGE_SUMMARY)
+    stacked = np.zeros(len(curves.grid))
+    for summand, rows in curves.pieces(partial(_summarised, mixture, curves.grid)):
+        stacked += summand
+        ages.extend(rows)
+    return ages, stacked
 
 
 def _summarised(mixture: Mixture, grid: AgeGrid, curves: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """What pooling returns, whichever algorithm did it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,7 +23,7 @@ class Pooled:
     summary: dict[str, Any]
     # For the store: FB's `gamma` and `tau` as (chain, draw), traces, grids.
     arrays: dict[str, Labelled] = field(default_factory=dict)
-    star_ages: dict[str, Floats] | None = None  # curves.AGE_SUMMARY of each pooled star, (star,)
+    star_ages: Mapping[str, Floats] | None = None  # curves.AGE_SUMMARY of each pooled star, (star,)
     mixture: Mixture | None = None  # the population as a prior on age, if the algorithm works on the curves
     warnings: tuple[str, ...] = ()
 

@@ -1,6 +1,6 @@
 """The stars' likelihood curves, as something to map over and reduce, wherever they are kept."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -22,6 +22,9 @@ class Curves(Protocol):
 
     def __len__(self) -> int: ...
 
+    def pieces(self, step: Step) -> Iterator[tuple[Floats, Floats]]:
+        """The step's results for one run of stars after another."""
+
     def scan(self, step: Step) -> tuple[Floats, Floats]:
         """The sum of the step's first results, and its second results joined in the stars' order."""
 
@@ -33,8 +36,11 @@ class CurvesInMemory:
     def __len__(self) -> int:
         return len(self.curves)
 
+    def pieces(self, step: Step) -> Iterator[tuple[Floats, Floats]]:
+        return (step(self.curves[start : start + _PIECE]) for start in range(0, len(self), _PIECE))
+
     def scan(self, step: Step) -> tuple[Floats, Floats]:
-        return combine(step(self.curves[start : start + _PIECE]) for start in range(0, len(self), _PIECE))
+        return combine(self.pieces(step))
 
 
 def combine(parts: Iterable[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:

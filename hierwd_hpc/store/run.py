@@ -1,7 +1,7 @@
 """The store of a run: the stars as they were read, their fits, and the populations pooled from them."""
 
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -293,10 +293,11 @@ class RunStore(BlockStore):
             return np.empty((len(self.flags(block)), 0), dtype=np.float32)
         return np.ascontiguousarray(self.read(f"posterior/{name}", block)[0].T)
 
-    def by_block(self, rows: Integers) -> list[tuple[int, Integers]]:
+    def by_block(self, rows: Integers) -> Iterator[tuple[int, Integers]]:
         """The blocks that hold any of the sorted `rows`, each with those rows' places in it."""
-        blocks, starts = np.unique(rows // self.block_size, return_index=True)
-        return list(zip(blocks.tolist(), np.split(rows % self.block_size, starts[1:]), strict=False))
+        starts = np.searchsorted(rows, self.block_size * np.arange(len(self.blocks) + 1))
+        for block in np.flatnonzero(np.diff(starts)).tolist():
+            yield block, rows[starts[block] : starts[block + 1]] % self.block_size
 
     def write_population(self, name: str, summary: Mapping[str, Any], values: Iterable[tuple[str, Labelled]]) -> None:
         """Add or replace one method's result. A reader finds it whole or not at all."""

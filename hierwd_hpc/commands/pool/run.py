@@ -194,9 +194,9 @@ def _by_sampling(
 def _arrays(
     store: RunStore, rows: Integers, pooled: Pooled, selection: Floats | None
 ) -> Iterator[tuple[str, Labelled]]:
-    for name, values in (pooled.star_ages or {}).items():  # one at a time, for they are long
-        of_all = np.full(len(store), np.nan)
-        of_all[rows] = values
+    ages, of_all = pooled.star_ages or {}, np.full(len(store), np.nan)
+    for name in ages:  # they are long, so each is written before the next takes its place
+        of_all[rows] = ages[name]
         yield f"stars/{name}", (("star",), of_all)
     arrays = dict(pooled.arrays)
     arrays["ages/age"] = ("age",), store.grid.centres

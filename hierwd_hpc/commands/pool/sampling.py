@@ -80,7 +80,7 @@ def mcem(
     else:
         blocks.forget()
 
-    parts, slow = store.by_block(rows), sampler is not None and sampler.describe()["name"] != "native"
+    parts, slow = list(store.by_block(rows)), sampler is not None and sampler.describe()["name"] != "native"
     local = len(rows) <= _FEW_STARS and not (runner.remote or slow)
 
     def over_blocks(function: Callable[..., Result], iteration: int, gamma: float, tau: float) -> list[Result]:

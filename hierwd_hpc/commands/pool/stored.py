@@ -48,9 +48,9 @@ class StoredCurves:
         return len(self.rows)
 
     def scan(self, step: Step) -> tuple[Floats, Floats]:
-        return combine(self._in_order(step))
+        return combine(self.pieces(step))
 
-    def _in_order(self, step: Step) -> Iterator[tuple[Floats, Floats]]:
+    def pieces(self, step: Step) -> Iterator[tuple[Floats, Floats]]:
         tasks = np.array_split(self.rows, -(-len(self.rows) // STARS_IN_MEMORY))
         early, wanted = {}, 0
         for index, result in self.runner.map(partial(_scan, self.store, step), tasks, label=None):
