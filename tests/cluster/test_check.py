@@ -60,7 +60,7 @@ def test_a_full_queue_is_reported_and_not_waited_for(stand_ins, here):
         ({}, "shared_folder", "fails", "does not show here"),
         ({"lock": "Unknown error 524"}, "locks", "warning", "has no locks on n1 (Unknown error 524)"),
         ({"lock": "free"}, "locks", "warning", "holds only on the node that took it"),
-        ({"variables": []}, "environment", "warning", "jobs do not get LD_LIBRARY_PATH"),
+        ({"variables": ["HIERWD_CACHE"]}, "environment", "warning", "jobs do not get LD_LIBRARY_PATH"),
         ({"environment": {"numba": "0.1"}}, "environment", "warning", "numba is 0.1, not"),
         ({"environment": {"numba": "unusable (no libstdc++)"}}, "environment", "fails", "no libstdc++"),
     ],
