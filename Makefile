@@ -7,8 +7,9 @@ BIN := .venv/bin
 run: .venv/for-use
 	$(BIN)/hierwd example
 
+# Three processes keep two cores busy, since the tests of clusters mostly wait.
 test: .venv/for-development
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/for-development
 	$(BIN)/ruff check .

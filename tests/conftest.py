@@ -11,7 +11,7 @@ from hierwd_hpc.cli import main
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-# Two test processes share the machine, so neither may fill it with BLAS threads.
+# Several test processes share the machine, so none may fill it with BLAS threads.
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(name, "1")
 
