@@ -59,9 +59,8 @@ def prepare_to_fill(
 
 
 def compile_here(engine: Engine, runner: Runner, tell: Callable[[str], None]) -> None:
-    if isinstance(engine, NativeEngine) and not runner.remote and not engine.is_compiled():
-        tell("compiling the engine, once for this machine")
-        engine.compile()
+    if isinstance(engine, NativeEngine) and not runner.remote:
+        engine.compile(tell)
 
 
 def head_start(

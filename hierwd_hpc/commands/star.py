@@ -111,9 +111,8 @@ def _fit_star(arguments: StarArguments) -> StarFit:
     plot = None if arguments.plot is None else _checked_plot(Path(arguments.plot).expanduser(), arguments.overwrite)
     model, star = Model.from_preset(**arguments.given(Model)), read_star(arguments.quantities, arguments.data)
     load_physics(model).require_bands(star.bands, "the star")
-    if not (engine := NativeEngine(model)).is_compiled():
-        arguments.tell("compiling the engine, once for this machine")
-        engine.compile()
+    engine = NativeEngine(model)
+    engine.compile(arguments.tell)
     fits = engine.fit(star, draws=0, seed=0)
     if fits.flags[0] & int(NOT_FITTED):
         raise InputError(f"{fits.note[0]}: check the values")

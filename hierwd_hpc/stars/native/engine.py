@@ -1,5 +1,6 @@
 """The native engine's face: catalogue arrays in, `Fits` out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,11 +44,11 @@ class NativeEngine:
     def describe(self) -> dict[str, Any]:
         return {"name": "native"}
 
-    def is_compiled(self) -> bool:
-        return is_cached(trace_stars) and is_cached(interpret_stars)
-
-    def compile(self) -> None:
-        """The two stages side by side. Another process leaves the first in the cache, and this one then loads it."""
+    def compile(self, tell: Callable[[str], None]) -> None:
+        """Unless both stages are cached. Another process leaves the first in the cache, and this one then loads it."""
+        if is_cached(trace_stars) and is_cached(interpret_stars):
+            return
+        tell("compiling the engine, once for this machine")
         with meanwhile(_compile_stage_1):
             nothing = np.empty(0)
             interpret(Rows(np.empty((0, COLUMNS)), np.zeros(1, np.int64)), load_physics(self.model), nothing, nothing)
